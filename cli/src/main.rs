@@ -1,0 +1,3 @@
+//! The `pairwire` command.
+
+fn main() {}
