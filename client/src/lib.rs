@@ -1,1 +1,5 @@
 //! The Pairwire client.
+
+mod family;
+
+pub use family::Family;
