@@ -4,6 +4,7 @@
 mod channel;
 pub mod limits;
 pub mod rpc;
+pub mod socketio;
 pub mod text;
 pub mod wire;
 
