@@ -1,0 +1,34 @@
+// The `pairwire` command, driven through its `--json` lines.
+import { createInterface } from "node:readline";
+import { built, Program } from "./program.js";
+
+export class Pairwire extends Program {
+  /** The printed events that `next` has not returned yet. */
+  events = [];
+  #lastId = 0;
+
+  /** For example `new Pairwire(t, ["wallet", uri, "--approve-all"])`. */
+  constructor(t, args, env) {
+    super(t, built("pairwire"), [...args, "--json"], env);
+    createInterface({ input: this.child.stdout }).on("line", (line) => this.events.push(JSON.parse(line)));
+  }
+
+  /** Removes and returns the first event of this name that is `wanted`. */
+  next(name, wanted = () => true) {
+    return this.until(() => {
+      const at = this.events.findIndex((line) => line.event === name && wanted(line));
+      return at >= 0 && this.events.splice(at, 1)[0];
+    }, `the event "${name}"`);
+  }
+
+  write(line) {
+    this.child.stdin.write(`${JSON.stringify(line)}\n`);
+  }
+
+  /** Has `pairwire dapp` send a request, and resolves with the `response` event. */
+  request(method, params, more = {}) {
+    const id = ++this.#lastId;
+    this.write({ id, method, params, ...more });
+    return this.next("response", (line) => line.id === id);
+  }
+}

@@ -1,0 +1,34 @@
+// Real relays and a real Redis on loopback.
+import { built, freePort, Program, temporaryFolder } from "./program.js";
+
+/** Starts `redis-server`, and resolves with it and its `url`. */
+export async function startRedis(t) {
+  const port = await freePort();
+  const args = ["--port", port, "--bind", "127.0.0.1", "--save", "", "--dir", temporaryFolder()];
+  const redis = new Program(t, "redis-server", args);
+  await redis.listening(port);
+  return Object.assign(redis, { port, url: `redis://127.0.0.1:${port}` });
+}
+
+/** Starts `pairwire-relay` with these flags, and resolves once it is ready. */
+export async function startRelay(t, flags = ["--no-rate-limits"], ports = undefined) {
+  const [port, adminPort] = ports ?? [await freePort(), await freePort()];
+  const listen = ["--listen", `127.0.0.1:${port}`, "--admin-listen", `127.0.0.1:${adminPort}`];
+  const relay = new Program(t, built("pairwire-relay"), [...listen, ...flags]);
+  const [url, adminUrl] = [`http://127.0.0.1:${port}`, `http://127.0.0.1:${adminPort}`];
+  await relay.until(async () => (await fetch(`${adminUrl}/readyz`).catch(() => null))?.ok, "it was ready");
+  return Object.assign(relay, {
+    port,
+    url,
+    adminUrl,
+    metrics: async () => (await fetch(`${adminUrl}/metrics`)).text(),
+    /** Starts the same relay on the same ports, once this one has been stopped. */
+    startAgain: () => startRelay(t, flags, [port, adminPort]),
+  });
+}
+
+/** Starts two relays that share one Redis. */
+export async function startTwoNodes(t, flags = ["--no-rate-limits"]) {
+  const store = ["--store", (await startRedis(t)).url];
+  return [await startRelay(t, [...store, ...flags]), await startRelay(t, [...store, ...flags])];
+}
