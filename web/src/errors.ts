@@ -1,0 +1,73 @@
+/** The codes of {@link PairwireError}. A wallet may answer with others, such as a node's. */
+export const ErrorCode = {
+  /** The person or the wallet's policy said no. */
+  UserRejected: 4001,
+  /** The method, chain or account was not granted. */
+  Unauthorized: 4100,
+  /** The wallet knows the method but cannot carry it out. */
+  UnsupportedMethod: 4200,
+  /** There is no session, and the request never left. */
+  Disconnected: 4900,
+  /** The wallet cannot reach the chain's node. */
+  ChainDisconnected: 4901,
+  /** The wallet does not know the chain. */
+  UnknownChain: 4902,
+  /** Pairing: the wallet lacks a required chain. */
+  UnsupportedChains: 5100,
+  /** Pairing: the wallet lacks a required method. */
+  UnsupportedMethods: 5101,
+  /** Pairing: the wallet lacks a required event. */
+  UnsupportedEvents: 5102,
+  /** The call is malformed. */
+  InvalidRequest: -32600,
+  /** The wallet does not know the method. */
+  MethodNotFound: -32601,
+  /** The params or options do not fit. */
+  InvalidParams: -32602,
+  /** The wallet or this library failed. */
+  Internal: -32603,
+  /** A size or rate limit was passed. */
+  LimitExceeded: -32005,
+  /** The wallet may or may not have carried the request out. Check before asking again. */
+  OutcomeUnknown: -32050,
+  /** The deadline passed before the request left, so the wallet did nothing. */
+  NotSent: -32051,
+  /** The caller cancelled the request before it left, so the wallet did nothing. */
+  Cancelled: -32052,
+} as const;
+
+/** An EIP-1193 `ProviderRpcError`. Its message may be a wallet's words: show it as text, never as markup. */
+export class PairwireError extends Error {
+  override readonly name = 'PairwireError';
+  /** One of {@link ErrorCode}, or a code of the wallet's own. */
+  readonly code: number;
+  /** More detail, such as a contract's revert data. */
+  readonly data?: unknown;
+
+  constructor(code: number, message: string, data?: unknown) {
+    super(message);
+    this.code = code;
+    this.data = data;
+  }
+}
+
+/** A JSON-RPC error object, as it is sent and stored. */
+export interface Failure {
+  code: number;
+  message: string;
+  data?: unknown;
+}
+
+/** Reads a peer's error object, whatever its shape. */
+export function readFailure(value: unknown): Failure {
+  const { code, message, data } = Object(value);
+  return {
+    code: Number.isInteger(code) ? code : ErrorCode.Internal,
+    message: typeof message === 'string' ? message : 'the wallet gave no reason',
+    data,
+  };
+}
+
+export function toError({ code, message, data }: Failure): PairwireError {
+  return new PairwireError(code, message, data);
+}

@@ -1,0 +1,126 @@
+/** The provider's events, and which of them a change of state calls for. */
+
+import { toProviderId } from './chains.js';
+import { ErrorCode, type PairwireError, toError } from './errors.js';
+import type { State } from './machine/state.js';
+import { accountsOf, isLost, isWalletPresent, type Status, statusOf, uriOf } from './machine/view.js';
+
+/** The answer to a request whose caller is gone: its page was reloaded or closed, or it had stopped waiting. */
+export interface LateResponse {
+  method: string;
+  params: unknown;
+  result?: unknown;
+  error?: PairwireError;
+}
+
+/** Each event's name and what its listeners are given. Later releases may add to them. */
+export interface PairwireEvents {
+  /** A session, new or resumed, has reached the relay. Fires once for each session in each page. */
+  connect: { chainId: string };
+  /** The session has ended. The error's message says why. */
+  disconnect: PairwireError;
+  accountsChanged: string[];
+  chainChanged: string;
+  /** Any other event that the wallet granted. */
+  message: { type: string; data: unknown };
+  statusChanged: Status;
+  /** Whether the wallet is at the relay now. Requests wait for one that is not. */
+  presenceChanged: boolean;
+  /** A pairing URI is ready to be shown. */
+  display_uri: string;
+  lateResponse: LateResponse;
+  /** The relay has not been reached five times in a row. Dialling goes on. */
+  connection_lost: undefined;
+  /** Storage is denied or full, so the session will not outlive this page. */
+  persistence_lost: undefined;
+}
+
+export type Listener<Name extends keyof PairwireEvents> = (value: PairwireEvents[Name]) => void;
+
+/** The facts that events are about, as this page last told them. */
+interface Told {
+  session: string | undefined;
+  status: Status;
+  accounts: string;
+  chain: string;
+  present: boolean;
+  uri: string | undefined;
+  lost: boolean;
+  persistent: boolean;
+}
+
+export class Events {
+  readonly #listeners = new Map<string, Listener<never>[]>();
+  #told: Told;
+  #connectedSession: string | undefined;
+
+  constructor(chain: string, persistent: boolean) {
+    const nothing = { session: undefined, accounts: '', present: false, uri: undefined, lost: false };
+    this.#told = { ...nothing, status: 'disconnected', chain, persistent };
+  }
+
+  add(name: string, listener: Listener<never>): void {
+    this.#listeners.set(name, [...(this.#listeners.get(name) ?? []), listener]);
+  }
+
+  remove(name: string, listener: Listener<never>): void {
+    const listeners = this.#listeners.get(name) ?? [];
+    const at = listeners.lastIndexOf(listener);
+    this.#listeners.set(
+      name,
+      listeners.filter((_, index) => index !== at),
+    );
+  }
+
+  clear(): void {
+    this.#listeners.clear();
+  }
+
+  has(name: keyof PairwireEvents): boolean {
+    return !!this.#listeners.get(name)?.length;
+  }
+
+  /** A listener that throws is reported like any uncaught error, and disturbs nothing else. */
+  emit<Name extends keyof PairwireEvents>(name: Name, value: PairwireEvents[Name]): void {
+    for (const listener of (this.#listeners.get(name) ?? []) as Listener<Name>[]) {
+      try {
+        listener(value);
+      } catch (error) {
+        (globalThis.reportError ?? console.error)(error);
+      }
+    }
+  }
+
+  /** Emits an event for each fact that has changed since the last call. */
+  tell(state: State, chain: string, persistent: boolean, now: number): void {
+    const accounts = accountsOf(state);
+    const was = this.#told;
+    const is: Told = {
+      session: state.session?.channel.id,
+      status: statusOf(state),
+      accounts: accounts.join(),
+      chain,
+      present: isWalletPresent(state),
+      uri: uriOf(state, now),
+      lost: isLost(state),
+      persistent,
+    };
+    this.#told = is;
+
+    if (was.persistent && !is.persistent) this.emit('persistence_lost', undefined);
+    if (is.status !== was.status) this.emit('statusChanged', is.status);
+    if (was.session && is.session !== was.session) {
+      const message = state.ending?.message ?? 'the session ended';
+      this.emit('disconnect', toError({ code: ErrorCode.Disconnected, message }));
+    }
+    if (is.status === 'connected' && is.session !== this.#connectedSession) {
+      this.#connectedSession = is.session;
+      this.emit('connect', { chainId: toProviderId(chain) });
+    }
+    if (is.session && is.chain !== was.chain) this.emit('chainChanged', toProviderId(chain));
+    if (is.accounts !== was.accounts) this.emit('accountsChanged', accounts);
+    if (is.present !== was.present) this.emit('presenceChanged', is.present);
+    if (is.uri && is.uri !== was.uri) this.emit('display_uri', is.uri);
+    if (is.lost && !was.lost) this.emit('connection_lost', undefined);
+  }
+}

@@ -1,0 +1,42 @@
+/** JSON in which no integer is ever rounded: those that a `number` cannot hold are `bigint`s. */
+
+import { random, toHex } from './bytes.js';
+
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+
+/** Stands in for a big integer while the built-in codec runs. It is random so that no text can forge it. */
+const newMark = () => toHex(random(16));
+
+export function stringifyExact(value: unknown): string {
+  const mark = newMark();
+  const text = JSON.stringify(value, (_, item) => (typeof item === 'bigint' ? mark + item : item));
+  return text.replace(new RegExp(`"${mark}(-?\\d+)"`, 'g'), '$1');
+}
+
+export function parseExact(text: string): unknown {
+  if (!/\d{16}/.test(text)) return JSON.parse(text);
+  const mark = newMark();
+  const marked = text.replace(STRING_OR_NUMBER, (token) =>
+    /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${mark}${token}"` : token,
+  );
+  return JSON.parse(marked, (_, item) =>
+    typeof item === 'string' && item.startsWith(mark) ? BigInt(item.slice(mark.length)) : item,
+  );
+}
+
+/** The fields of a JSON object, or none if the text is anything else. */
+export function parseFields(text: string): Record<string, unknown> {
+  try {
+    return Object(JSON.parse(text));
+  } catch {
+    return {};
+  }
+}
+
+export function strings(value: unknown): string[] {
+  return Array.isArray(value) ? value.filter((item) => typeof item === 'string') : [];
+}
+
+export function textOr(value: unknown, fallback: string): string {
+  return typeof value === 'string' ? value : fallback;
+}

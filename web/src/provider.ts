@@ -1,0 +1,238 @@
+/** The public face of the package. */
+
+import { isEvm, toProviderId } from './chains.js';
+import { Connection } from './connection.js';
+import { mobilePlatform } from './device.js';
+import { announce } from './discovery.js';
+import { ErrorCode, PairwireError } from './errors.js';
+import type { Listener, PairwireEvents } from './events.js';
+import { accountsOf, isWalletPresent, type Status, statusOf } from './machine/view.js';
+import { invalid, type PairwireOptions, readOptions } from './options.js';
+import { stringifyExact } from './protocol/json.js';
+
+export interface RequestArguments {
+  readonly method: string;
+  readonly params?: unknown;
+}
+
+export interface RequestOptions {
+  /** Cancels the request, and takes it off the wallet's screen. */
+  signal?: AbortSignal | undefined;
+  /** Milliseconds. Default: five minutes, or fifteen while waiting for a wallet to pair. */
+  timeout?: number | undefined;
+}
+
+export interface SessionInfo {
+  /** What the wallet says of itself. Show it as text, never as markup. */
+  wallet: { name: string; url: string };
+  /** Whether the wallet is at the relay now. */
+  walletPresent: boolean;
+  /** Six digits that the wallet can show too. If they differ, someone else scanned the code. */
+  checkCode: string;
+  /** What the wallet granted. Chains are CAIP-2 ids. */
+  grant: { chains: string[]; methods: string[]; events: string[] };
+  /** Unix milliseconds. */
+  expiresAt: number;
+}
+
+const REQUEST_TIMEOUT = 5 * 60_000;
+const PAIRING_TIMEOUT = 15 * 60_000;
+/** No request outlives its session. */
+const MAX_TIMEOUT = 7 * 24 * 60 * 60_000;
+
+/**
+ * An EIP-1193 provider that reaches a wallet through a Pairwire relay. All tabs of a site share one session.
+ *
+ * ```ts
+ * const provider = new Pairwire({ dappMetadata: { name: 'My dApp' }, relayUrl: 'https://relay.example' });
+ * provider.on('display_uri', showQrCode);
+ * const [account] = await provider.request<string[]>({ method: 'eth_requestAccounts' });
+ * ```
+ */
+export class Pairwire {
+  readonly #options: PairwireOptions;
+  readonly #connection: Connection;
+
+  /** Throws a {@link PairwireError} that names any option at fault. */
+  constructor(options: PairwireOptions) {
+    this.#connection = new Connection(options, readOptions(options));
+    this.#options = options;
+    // Libraries pass the methods around, and frameworks wrap the provider in proxies that cannot see private fields.
+    const methods = this as unknown as Record<string, () => unknown>;
+    for (const name of Object.getOwnPropertyNames(Pairwire.prototype)) {
+      const value = methods[name]?.bind(this);
+      if (name !== 'constructor') Object.defineProperty(this, name, { value, writable: true, configurable: true });
+    }
+    if (options.autoReconnect !== false) void this.reconnect();
+    if (options.announce !== false) announce(this, Object(options.announce), this.#connection.lifetime.signal);
+  }
+
+  /** Always settles. It rejects with a {@link PairwireError}, and the wallet carries it out at most once. */
+  // biome-ignore lint/suspicious/noExplicitAny: the provider types of viem and ethers accept nothing narrower.
+  async request<Result = any>(args: RequestArguments, options?: RequestOptions): Promise<Result> {
+    const { method, params } = Object(args);
+    const { signal, timeout } = options ?? {};
+    if (typeof method !== 'string' || !/^[!-~]{1,128}$/.test(method)) {
+      throw new PairwireError(ErrorCode.InvalidRequest, 'method must be 1 to 128 ASCII characters, with no spaces');
+    }
+    if (timeout !== undefined && !(timeout > 0)) throw invalid('timeout must be a number of milliseconds above 0');
+    if (signal?.aborted) throw cancelled();
+    const wait = (fallback: number) => Math.ceil(Math.min(timeout ?? fallback, MAX_TIMEOUT));
+
+    if (method === 'eth_requestAccounts' || method === 'wallet_requestPermissions') {
+      await this.#pair(wait(PAIRING_TIMEOUT), signal);
+    } else if (method === 'wallet_revokePermissions') {
+      await this.disconnect();
+    }
+    const answer = LOCAL_METHODS.get(method);
+    if (!answer) return this.#connection.ask(method, writeParams(params), wait(REQUEST_TIMEOUT), signal) as Result;
+    if (this.#connection.started) await this.#connection.engine.run();
+    return answer(this.getAccounts(), this.#connection.chain) as Result;
+  }
+
+  on<Name extends keyof PairwireEvents>(event: Name, listener: Listener<Name>): this;
+  on(event: string, listener: (...values: never[]) => void): this;
+  on(event: string, listener: Listener<never>): this {
+    this.#connection.events.add(event, listener);
+    // Answers may have been waiting for just such a listener.
+    if (event === 'lateResponse' && this.#connection.started) this.#connection.engine.run();
+    return this;
+  }
+
+  removeListener<Name extends keyof PairwireEvents>(event: Name, listener: Listener<Name>): this;
+  removeListener(event: string, listener: (...values: never[]) => void): this;
+  removeListener(event: string, listener: Listener<never>): this {
+    this.#connection.events.remove(event, listener);
+    return this;
+  }
+
+  /** The URI for a wallet to scan: the same one until it is used or expires. Rejects if a wallet is paired. */
+  async getConnectionURI(): Promise<string> {
+    const uri = await this.#connection.uri();
+    if (uri) return uri;
+    throw new PairwireError(ErrorCode.InvalidRequest, 'a wallet is paired; call newConnection() to pair another');
+  }
+
+  /** Ends any session or pairing, and gives a new URI. */
+  async newConnection(): Promise<string> {
+    await this.#connection.engine.run({ type: 'disconnect' });
+    return this.getConnectionURI();
+  }
+
+  /** Withdraws the pairing code, if there is one. Those waiting for it fail with 4001. A session is left alone. */
+  async cancelPairing(): Promise<void> {
+    await this.#connection.engine.run({ type: 'withdraw' });
+  }
+
+  /** Ends the session in every tab. If the relay is away, the wallet is told once it is back. */
+  async disconnect(): Promise<void> {
+    await this.#connection.disconnect();
+  }
+
+  /** Loads the stored session and skips any wait for the next dial. Resolves once the session is loaded. */
+  async reconnect(): Promise<void> {
+    const wasStarted = this.#connection.started;
+    const { engine } = this.#connection;
+    if (wasStarted) engine.hurry();
+    await engine.run();
+  }
+
+  /** Lets go of the socket, timers and listeners for good. The stored session is left for the next provider. */
+  destroy(): void {
+    this.#connection.destroy();
+  }
+
+  getStatus(): Status {
+    return statusOf(this.#connection.state);
+  }
+
+  /** Whether the status is `connected`. */
+  isConnected(): boolean {
+    return this.getStatus() === 'connected';
+  }
+
+  /** The addresses on the current chain. */
+  getAccounts(): string[] {
+    return accountsOf(this.#connection.state);
+  }
+
+  getSession(): SessionInfo | undefined {
+    const { state } = this.#connection;
+    if (!state.session) return undefined;
+    const { wallet, checkCode, grant, expiresAt } = state.session;
+    return structuredClone({ wallet, walletPresent: isWalletPresent(state), checkCode, grant, expiresAt });
+  }
+
+  /** The id under which the relay logs the session or pairing. It opens nothing. */
+  getChannelId(): string | undefined {
+    const { session, pairing } = this.#connection.state;
+    return (session ?? pairing)?.channel.id;
+  }
+
+  /** Whether a session is in storage. With the default storage this is known as soon as the provider is made. */
+  hasStoredSession(): boolean {
+    return this.#connection.hasStoredSession;
+  }
+
+  /** False once storage has proved denied or full: the session then lasts only as long as this page. */
+  isPersistent(): boolean {
+    return this.#connection.store.persistent;
+  }
+
+  isMobile(): boolean {
+    return !!mobilePlatform();
+  }
+
+  /** The link that opens the wallet with this pairing URI: `walletDeepLink` filled in, or else the URI itself. */
+  getDeepLink(uri: string): string {
+    return this.#options.walletDeepLink?.replace('{uri}', encodeURIComponent(uri)) ?? uri;
+  }
+
+  /** The entry of `appStoreUrls` for this device, if there is one. */
+  getAppStoreUrl(): string | undefined {
+    const platform = mobilePlatform();
+    return platform === 'ios' || platform === 'android' ? this.#options.appStoreUrls?.[platform] : undefined;
+  }
+
+  async #pair(timeout: number, signal: AbortSignal | undefined): Promise<void> {
+    const patience = new AbortController();
+    const timedOut = new PairwireError(ErrorCode.NotSent, 'no wallet paired in time');
+    const stopWaiting = this.#connection.clock.after(timeout, () => patience.abort(timedOut));
+    const cancel = () => patience.abort(cancelled());
+    signal?.addEventListener('abort', cancel);
+    try {
+      await this.#connection.pair(patience.signal);
+    } finally {
+      stopWaiting();
+      signal?.removeEventListener('abort', cancel);
+    }
+  }
+}
+
+const cancelled = () => new PairwireError(ErrorCode.Cancelled, 'the request was cancelled; nothing was sent');
+
+/** EIP-2255. */
+function permissions(accounts: string[]): unknown[] {
+  const caveats = [{ type: 'restrictReturnedAccounts', value: accounts }];
+  return accounts.length ? [{ invoker: globalThis.location?.origin, parentCapability: 'eth_accounts', caveats }] : [];
+}
+
+/** What the page already knows is answered without waking the wallet. */
+const LOCAL_METHODS = new Map<string, (accounts: string[], chain: string) => unknown>([
+  ['eth_accounts', (accounts) => accounts],
+  ['eth_requestAccounts', (accounts) => accounts],
+  ['eth_chainId', (_, chain) => toProviderId(chain)],
+  ['net_version', (_, chain) => (isEvm(chain) ? chain.split(':')[1] : chain)],
+  ['wallet_getPermissions', permissions],
+  ['wallet_requestPermissions', permissions],
+  ['wallet_revokePermissions', () => null],
+]);
+
+function writeParams(params: unknown): string {
+  if (typeof (params ?? []) !== 'object') throw invalid('params must be an array or an object');
+  try {
+    return stringifyExact(params ?? []);
+  } catch {
+    throw invalid('params cannot be written as JSON');
+  }
+}

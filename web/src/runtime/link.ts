@@ -1,0 +1,150 @@
+/** Keeps one socket to the relay: one dial at a time, jittered backoff that never gives up, and heartbeats. */
+
+import { backoff } from '../backoff.js';
+import type { Signal } from '../machine/turn.js';
+import { type Hello, pingFrame, type RelayFrame, readFrame } from '../protocol/frames.js';
+import { Alarm, type Clock } from './clock.js';
+
+/** The part of a browser's `WebSocket` that is used. */
+export type Socket = Pick<WebSocket, 'binaryType' | 'onmessage' | 'onclose' | 'onerror' | 'send' | 'close'>;
+
+export interface LinkOptions {
+  clock: Clock;
+  openSocket(): Socket;
+  log(message: string): void;
+}
+
+const DIAL_TIMEOUT = 15_000;
+/** The least time between two dials, however often the wait is skipped. */
+const DIAL_SPACING = 500;
+/** How long a socket has to show that it outlived the page's sleep. */
+const PROBE_TIMEOUT = 1500;
+/** A socket that dies sooner than this does not reset the backoff. */
+const STABLE_AFTER = 10_000;
+
+export class Link {
+  readonly #options: LinkOptions;
+  readonly #signal: (signal: Signal) => void;
+  /** The next dial, the dial's deadline or the heartbeat: only one of them is ever awaited. */
+  readonly #alarm: Alarm;
+  readonly #restart: Alarm;
+  #socket: Socket | undefined;
+  #hello: Hello | undefined;
+  #dialedAt = 0;
+  #notBefore = 0;
+  #failures = 0;
+  #attempts = 0;
+
+  constructor(options: LinkOptions, signal: (signal: Signal) => void) {
+    this.#options = options;
+    this.#signal = signal;
+    this.#alarm = new Alarm(options.clock);
+    this.#restart = new Alarm(options.clock);
+    this.#dial();
+  }
+
+  /** Sends on the socket as it is now. Frames made for one socket never reach its successor. */
+  sender(): (frame: Uint8Array) => void {
+    const socket = this.#socket;
+    return (frame) => {
+      if (socket === this.#socket && this.#hello) socket?.send(frame as Uint8Array<ArrayBuffer>);
+    };
+  }
+
+  /** Skips the wait for the next dial. */
+  hurry(): void {
+    if (!this.#socket) this.#dialIn(this.#dialedAt + DIAL_SPACING - this.#options.clock.now());
+  }
+
+  /** After a sleep or a change of network, a socket may be dead and not know it. */
+  probe(): void {
+    if (this.#hello) {
+      this.#ping(PROBE_TIMEOUT, 0);
+    } else if (this.#socket && this.#options.clock.now() - this.#dialedAt > PROBE_TIMEOUT) {
+      this.drop('the dial was slept through', 0);
+    } else {
+      this.hurry();
+    }
+  }
+
+  /** Gives the socket up and dials again. */
+  drop(why: string, wait?: number): void {
+    const stable = this.#hello && this.#options.clock.now() - this.#dialedAt >= STABLE_AFTER;
+    this.#attempts = stable ? 1 : this.#attempts + 1;
+    if (!this.#hello) this.#failures++;
+    this.#options.log(why);
+    this.close();
+    this.#dialIn(wait ?? backoff(this.#attempts));
+    this.#signal({ type: 'down', failures: this.#failures });
+  }
+
+  /** Gives the socket up, and leaves no timer behind. */
+  close(): void {
+    const socket = this.#socket;
+    this.#socket = this.#hello = undefined;
+    this.#alarm.clear();
+    this.#restart.clear();
+    if (!socket) return;
+    socket.onmessage = socket.onclose = null;
+    socket.close();
+  }
+
+  #dialIn(wait: number): void {
+    this.#alarm.set(Math.max(wait, this.#notBefore - this.#options.clock.now()), () => this.#dial());
+  }
+
+  #dial(): void {
+    this.#dialedAt = this.#options.clock.now();
+    this.#alarm.set(DIAL_TIMEOUT, () => this.drop('the relay did not answer the dial'));
+    try {
+      const socket = this.#options.openSocket();
+      socket.binaryType = 'arraybuffer';
+      socket.onmessage = ({ data }) => this.#receive(data);
+      socket.onclose = () => this.drop('the socket closed');
+      // A close always follows, but outside browsers an error with no handler is thrown.
+      socket.onerror = () => {};
+      this.#socket = socket;
+    } catch {
+      this.drop('no socket could be opened; a page on https needs a relay on https');
+    }
+  }
+
+  #receive(data: unknown): void {
+    let frame: RelayFrame | undefined;
+    try {
+      if (typeof data !== 'string') frame = readFrame(new Uint8Array(data as ArrayBuffer));
+    } catch {
+      this.drop('the relay sent a frame that is cut short');
+      return;
+    }
+    if (frame?.type === 'hello') {
+      this.#hello = frame;
+      this.#failures = 0;
+    }
+    this.#awaitSilence();
+    if (frame) this.#route(frame);
+  }
+
+  #route(frame: RelayFrame): void {
+    if (frame.type === 'error') this.#options.log(`the relay refused a frame with code ${frame.code}`);
+    if (frame.type === 'restart') {
+      this.#notBefore = this.#options.clock.now() + Math.min(frame.after, 60_000);
+      this.#restart.set(frame.after, () => this.drop('the relay is restarting', 0));
+    } else if (frame.type === 'error' && !frame.slot) {
+      this.#notBefore = this.#options.clock.now() + frame.retryAfter;
+    } else if (frame.type === 'hello' || (frame.type !== 'pong' && frame.slot && this.#hello)) {
+      this.#signal(frame);
+    }
+  }
+
+  #awaitSilence(): void {
+    if (!this.#hello) return;
+    const { pingInterval, pingTimeout } = this.#hello;
+    this.#alarm.set(Math.max(100, pingInterval), () => this.#ping(Math.max(100, pingTimeout)));
+  }
+
+  #ping(timeout: number, redialIn?: number): void {
+    this.#alarm.set(timeout, () => this.drop('the relay has gone silent', redialIn));
+    this.sender()(pingFrame());
+  }
+}
