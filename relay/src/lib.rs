@@ -1,1 +1,33 @@
-//! The Pairwire relay.
+//! The Pairwire relay: it keeps ciphertext in two-seat channels until the receiver has it.
+//!
+//! ```
+//! use pairwire_relay::{Config, Relay};
+//!
+//! # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let mut config = Config::default();
+//! config.listen = "127.0.0.1:0".parse()?;
+//! let relay = Relay::bind(config).await?;
+//! println!("listening on {}", relay.local_addr());
+//! # let shutdown = async {};
+//! relay.run(shutdown).await;
+//! # Ok(()) }
+//! ```
+//!
+//! Inside, a request passes from `server` (listeners and the gate) through a `dialect`, which
+//! `socket` drives, to the `hub` (seats, `limits`, `metrics`) and on to a `store`.
+
+#![allow(dead_code, reason = "parts of the core await the outside dialects")]
+
+mod config;
+mod dialect;
+mod error;
+mod hub;
+mod limits;
+mod metrics;
+mod server;
+mod socket;
+mod store;
+
+pub use config::{Config, Secret};
+pub use error::StartError;
+pub use server::Relay;

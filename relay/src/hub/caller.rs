@@ -1,0 +1,83 @@
+//! What can be done without holding a seat.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use super::{Hub, Refusal};
+use crate::Config;
+use crate::dialect::Dialect;
+use crate::limits::{Allowance, Rate};
+use crate::metrics::DialectMetrics;
+use crate::store::{Address, Budget, Fetch, Outgoing, Page, Sender, Sent, Who};
+
+/// Someone whom the gate has let in, and whose address pays for what they do.
+#[derive(Clone)]
+pub(crate) struct Caller {
+    pub hub: Arc<Hub>,
+    pub dialect: Dialect,
+    pub(super) allowance: Arc<Allowance>,
+}
+
+impl Caller {
+    pub fn new(hub: Arc<Hub>, dialect: Dialect, address: IpAddr) -> Self {
+        Self { allowance: hub.limiter.allowance(address), hub, dialect }
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.hub.config
+    }
+
+    /// Stores a message for the seat opposite `who`, without being present in the channel.
+    pub async fn send(&self, to: Address, who: Who, message: Outgoing) -> Result<Sent, Refusal> {
+        self.store(Sender::Visitor(to, who), message).await
+    }
+
+    /// Peeks at, or atomically takes from, the mailbox of `who`.
+    pub async fn fetch(
+        &self,
+        address: Address,
+        who: Who,
+        mode: Fetch,
+        budget: Budget,
+    ) -> Result<Page, Refusal> {
+        self.spend(Rate::Frames, 1)?;
+        let page = self.counted(self.hub.store.fetch(address, who, mode, budget).await)?;
+        self.metrics().count_delivered(&page.messages);
+        Ok(page)
+    }
+
+    /// Counts a refusal that the dialect makes itself, such as `BadFrame`.
+    pub fn refuse(&self, refusal: Refusal) -> Refusal {
+        self.hub.metrics.count_refusal(self.dialect, refusal);
+        refusal
+    }
+
+    /// Draws on the address's allowance.
+    pub fn spend(&self, rate: Rate, amount: usize) -> Result<(), Refusal> {
+        self.counted(self.allowance.spend(rate, amount))
+    }
+
+    pub(super) async fn store(&self, from: Sender, mut message: Outgoing) -> Result<Sent, Refusal> {
+        let (size, limit) = (message.payload.len(), self.config().max_payload);
+        if size > limit {
+            return Err(self.refuse(Refusal::PayloadTooLarge { limit }));
+        }
+        self.spend(Rate::Messages, 1)?;
+        self.spend(Rate::Bytes, size)?;
+        message.wake &= self.config().webhook_url.is_some();
+        let sent = self.counted(self.hub.store.send(from, message).await)?;
+        if sent.is_new {
+            self.metrics().stored.inc();
+            self.metrics().stored_bytes.inc_by(size as u64);
+        }
+        Ok(sent)
+    }
+
+    pub(super) fn counted<T>(&self, result: Result<T, Refusal>) -> Result<T, Refusal> {
+        result.map_err(|refusal| self.refuse(refusal))
+    }
+
+    pub(super) fn metrics(&self) -> &DialectMetrics {
+        self.hub.metrics.of(self.dialect)
+    }
+}

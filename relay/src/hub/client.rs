@@ -1,0 +1,192 @@
+//! One connected client and the seats that it holds, whatever carries its bytes.
+
+use std::collections::HashMap;
+use std::hash::Hash;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use futures_util::future::join_all;
+use pairwire_proto::limits::MAX_NOTE_BYTES;
+
+use super::seated::{Event, Seated};
+use super::{Bell, Caller, Refusal, Watch};
+use crate::limits::{Rate, Ticket};
+use crate::store::{Ack, Budget, Departure, Join, Joined, Outgoing, Place, Sender, Sent, Store};
+
+/// How many seats of a departing client are given up at once.
+const LEAVE_BATCH: usize = 256;
+
+/// Holds seats under keys `K` that the dialect chooses: a slot, a topic, or `()` for just one.
+pub(crate) struct Client<K> {
+    pub caller: Caller,
+    bell: Arc<Bell>,
+    seats: HashMap<K, Seated>,
+    keys_by_holder: HashMap<u64, K>,
+    has_joined: bool,
+    _ticket: Ticket,
+}
+
+impl<K: Clone + Eq + Hash> Client<K> {
+    /// Counts as a connect and as a socket, against the address's limits and the node's.
+    pub fn connect(caller: Caller) -> Result<Self, Refusal> {
+        caller.spend(Rate::Connects, 1)?;
+        let ticket = caller.counted(caller.allowance.clients.admit())?;
+        let bell = Arc::default();
+        caller.counted(caller.hub.enrol(&bell))?;
+        caller.metrics().sockets.inc();
+        let (seats, keys_by_holder) = Default::default();
+        Ok(Self { caller, bell, seats, keys_by_holder, has_joined: false, _ticket: ticket })
+    }
+
+    /// Takes a seat under `key`; its waiting messages follow as events, from the first. What the
+    /// key held before is left if the join succeeds, and kept if it fails.
+    pub async fn join(&mut self, key: K, join: Join) -> Result<Joined, Refusal> {
+        self.caller.spend(Rate::Joins, 1)?;
+        let former = self.place(&key);
+        if former.is_none() && self.seats.len() >= self.caller.config().max_channels_per_socket {
+            return Err(self.caller.refuse(Refusal::TooManyChannels));
+        }
+        let watch = Watch::new(self.bell.clone());
+        let joining = self.store().join(join, watch.clone(), former.map(|place| place.holder));
+        let joined = self.caller.counted(joining.await)?;
+        tracing::debug!(channel = %joined.place.address.id, seat = ?joined.place.seat, "joined");
+        self.leave(&key, Departure::Leave).await;
+        watch.nudge();
+        self.keys_by_holder.insert(watch.id(), key.clone());
+        self.seats.insert(key, Seated::new(&joined, watch));
+        self.has_joined = true;
+        Ok(joined)
+    }
+
+    /// The seat held under `key`, if any.
+    pub fn place(&self, key: &K) -> Option<Place> {
+        self.seats.get(key).map(|seated| seated.place)
+    }
+
+    /// Stores a message for the peer. If the seat turns out to be gone, its event still follows.
+    pub async fn send(&self, key: &K, message: Outgoing) -> Result<Sent, Refusal> {
+        self.caller.store(Sender::Seated(self.held(key)?), message).await
+    }
+
+    /// Removes messages from the key's mailbox. A cumulative acknowledgement that the store misses
+    /// is tried again; a single one is not, so its message comes again at the next join.
+    pub async fn ack(&mut self, key: &K, ack: Ack) {
+        let Some(seated) = self.seats.get_mut(key) else { return };
+        let outcome = self.caller.hub.store.ack(seated.place, ack).await;
+        if let (Err(Refusal::StoreUnavailable), Ack::Through(offset)) = (outcome, ack) {
+            seated.unsent_ack = seated.unsent_ack.max(offset);
+            seated.watch.nudge();
+        }
+    }
+
+    /// Gives up what the key holds, if anything. No more events come for it.
+    pub async fn leave(&mut self, key: &K, departure: Departure) {
+        if let Some(seated) = self.forget(key) {
+            // Boxed, as it is rare and would double the size of every caller's future.
+            Box::pin(vacate(self.store(), seated, departure)).await;
+        }
+    }
+
+    /// Closes the channel. `Event::Closed` follows here too, unless the key is left first.
+    pub async fn close(&self, key: &K, note: Bytes) -> Result<(), Refusal> {
+        if note.len() > MAX_NOTE_BYTES {
+            return Err(self.caller.refuse(Refusal::PayloadTooLarge { limit: MAX_NOTE_BYTES }));
+        }
+        self.caller.counted(self.store().close(self.held(key)?, note).await)
+    }
+
+    /// Appends the key's news now, rather than when the driver gets to it: for an answer to a join
+    /// that must carry the waiting messages. What is past the budget follows as usual.
+    pub async fn read(
+        &mut self,
+        key: &K,
+        budget: Budget,
+        events: &mut Vec<Event>,
+    ) -> Result<(), Refusal> {
+        let seated = self.seats.get_mut(key).ok_or(Refusal::NotJoined)?;
+        let store = &self.caller.hub.store;
+        if seated.unsent_ack > 0
+            && store.ack(seated.place, Ack::Through(seated.unsent_ack)).await.is_ok()
+        {
+            seated.unsent_ack = 0;
+        }
+        match store.read(seated.place, seated.cursor, budget).await {
+            Ok(reading) => {
+                self.caller.metrics().count_delivered(&reading.page.messages);
+                seated.learn(reading, events);
+            }
+            Err(Refusal::Replaced) => events.push(Event::Replaced),
+            Err(Refusal::NotJoined) => events.push(Event::Lost),
+            Err(refusal) => {
+                seated.watch.nudge();
+                return Err(refusal);
+            }
+        }
+        if matches!(events.last(), Some(Event::Closed(_) | Event::Replaced | Event::Lost)) {
+            self.leave(key, Departure::Disconnect).await;
+        }
+        Ok(())
+    }
+
+    /// Has `Session::release` called within 50 ms, unless `cancel_hold` comes first.
+    pub fn hold(&self) {
+        self.caller.hub.holds.add(&self.bell);
+    }
+
+    pub fn cancel_hold(&self) {
+        self.bell.cancel_hold();
+    }
+
+    pub fn bell(&self) -> &Bell {
+        &self.bell
+    }
+
+    pub fn has_joined(&self) -> bool {
+        self.has_joined
+    }
+
+    /// Takes up a nudge: the key to read, unless it has been left since.
+    pub fn nudged_key(&self, holder: u64) -> Option<K> {
+        let key = self.keys_by_holder.get(&holder)?;
+        self.seats.get(key)?.watch.rearm();
+        Some(key.clone())
+    }
+
+    /// Frees every seat. A client that has joined must not be dropped without this.
+    pub async fn disconnect(&mut self) {
+        let mut seats = std::mem::take(&mut self.seats).into_values();
+        while seats.len() > 0 {
+            let (batch, store) = (seats.by_ref().take(LEAVE_BATCH), self.store());
+            let leaving: Vec<_> = batch.map(|s| vacate(store, s, Departure::Disconnect)).collect();
+            join_all(leaving).await;
+        }
+    }
+
+    fn held(&self, key: &K) -> Result<Place, Refusal> {
+        self.caller.counted(self.place(key).ok_or(Refusal::NotJoined))
+    }
+
+    fn forget(&mut self, key: &K) -> Option<Seated> {
+        let seated = self.seats.remove(key)?;
+        self.keys_by_holder.remove(&seated.place.holder);
+        Some(seated)
+    }
+
+    fn store(&self) -> &dyn Store {
+        &*self.caller.hub.store
+    }
+}
+
+impl<K> Drop for Client<K> {
+    fn drop(&mut self) {
+        self.caller.hub.strike_off(&self.bell);
+        self.caller.metrics().sockets.dec();
+    }
+}
+
+async fn vacate(store: &dyn Store, seated: Seated, departure: Departure) {
+    if seated.unsent_ack > 0 {
+        let _ = store.ack(seated.place, Ack::Through(seated.unsent_ack)).await;
+    }
+    let _ = store.leave(seated.place, departure).await;
+}

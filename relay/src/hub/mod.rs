@@ -1,0 +1,102 @@
+//! The core that every dialect translates to: channel operations with the limits and metrics
+//! applied, on whichever store.
+//!
+//! - [`Caller`] is one admitted HTTP request. It sends and fetches without a seat.
+//! - [`Client`] is a caller that stays: it holds seats under keys of the dialect's choosing, and
+//!   turns the store's nudges into [`Event`]s. [`crate::socket`] drives it.
+//!
+//! The options of a join and of a send are the fields of [`crate::store::Join`] and
+//! [`crate::store::Outgoing`]. Refusals that these types return are already counted.
+
+mod bell;
+mod caller;
+mod client;
+mod refusal;
+mod seated;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use parking_lot::Mutex;
+
+pub(crate) use self::bell::{Bell, Ring, Watch};
+pub(crate) use self::caller::Caller;
+pub(crate) use self::client::Client;
+pub(crate) use self::refusal::Refusal;
+pub(crate) use self::seated::Event;
+use crate::limits::{Limiter, Meter};
+use crate::metrics::Metrics;
+use crate::store::{self, Store};
+use crate::{Config, StartError};
+
+/// What all connections of one node share.
+pub(crate) struct Hub {
+    pub config: Arc<Config>,
+    pub metrics: Arc<Metrics>,
+    pub limiter: Limiter,
+    /// Bytes half read from, or not yet written to, connections.
+    pub transit: Arc<Meter>,
+    store: Box<dyn Store>,
+    holds: bell::HoldList,
+    /// Every client's bell, by its address in memory.
+    clients: Mutex<HashMap<usize, Arc<Bell>>>,
+    is_draining: AtomicBool,
+}
+
+impl Hub {
+    pub async fn new(config: Config) -> Result<Arc<Self>, StartError> {
+        let config = Arc::new(config);
+        let metrics = Arc::new(Metrics::new());
+        Ok(Arc::new(Self {
+            store: store::open(&config, &metrics).await?,
+            limiter: Limiter::new(config.clone()),
+            transit: Meter::new(config.max_transit_bytes),
+            holds: bell::HoldList::default(),
+            clients: Mutex::default(),
+            is_draining: AtomicBool::new(false),
+            config,
+            metrics,
+        }))
+    }
+
+    /// The node's upkeep. It never ends.
+    pub async fn maintain(&self) {
+        tokio::join!(self.store.maintain(), self.holds.run(), self.limiter.maintain());
+    }
+
+    /// Why the node should get no new clients, if so.
+    pub fn fault(&self) -> Option<&'static str> {
+        if self.is_draining() { Some("draining") } else { self.store.fault() }
+    }
+
+    /// Refuses new clients, and has each present one sent away.
+    pub fn drain(&self) {
+        self.is_draining.store(true, Ordering::Release);
+        self.clients.lock().values().for_each(|bell| bell.wake());
+    }
+
+    pub fn is_draining(&self) -> bool {
+        self.is_draining.load(Ordering::Acquire)
+    }
+
+    pub fn has_clients(&self) -> bool {
+        !self.clients.lock().is_empty()
+    }
+
+    fn enrol(&self, bell: &Arc<Bell>) -> Result<(), Refusal> {
+        let mut clients = self.clients.lock();
+        if self.is_draining() {
+            return Err(Refusal::Draining);
+        }
+        if clients.len() >= self.config.max_sockets {
+            return Err(Refusal::RelayFull);
+        }
+        clients.insert(Arc::as_ptr(bell).addr(), bell.clone());
+        Ok(())
+    }
+
+    fn strike_off(&self, bell: &Arc<Bell>) {
+        self.clients.lock().remove(&Arc::as_ptr(bell).addr());
+    }
+}

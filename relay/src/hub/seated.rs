@@ -1,0 +1,67 @@
+//! What one holder of a seat has been told, and so what is news to it.
+
+use std::sync::Arc;
+
+use super::Watch;
+use crate::store::{Departure, Joined, Message, Place, Presence, Reading, Tombstone};
+
+/// Something that happened to a held seat. The last three end the hold and free its key.
+pub(crate) enum Event {
+    /// May repeat. Comes before the messages that the peer then sent.
+    PeerArrived,
+    /// Each waiting message comes once for each join, in order.
+    Message(Message),
+    /// All that was waiting at the join has come.
+    Live,
+    /// Comes after the messages that the peer had sent.
+    PeerLeft(Departure),
+    /// Comes after all waiting messages, to both seats.
+    Closed(Tombstone),
+    /// A newer join took the seat.
+    Replaced,
+    /// The store no longer knows the seat, and may have lost its latest writes. Offsets from this
+    /// join mean nothing to the next.
+    Lost,
+}
+
+pub(super) struct Seated {
+    pub place: Place,
+    pub watch: Arc<Watch>,
+    /// The last offset handed to the dialect.
+    pub cursor: u64,
+    /// A cumulative acknowledgement that the store has yet to hear, or 0.
+    pub unsent_ack: u64,
+    /// The mailbox's head at the join, until `Live` has been told.
+    backlog_end: Option<u64>,
+    peer: Presence,
+}
+
+impl Seated {
+    pub fn new(joined: &Joined, watch: Arc<Watch>) -> Self {
+        let (place, peer, backlog_end) = (joined.place, joined.peer, Some(joined.inbox_head));
+        Self { place, watch, cursor: 0, unsent_ack: 0, backlog_end, peer }
+    }
+
+    /// Appends what `reading` adds to what the holder knows.
+    pub fn learn(&mut self, reading: Reading, events: &mut Vec<Event>) {
+        let Reading { page, peer, tombstone } = reading;
+        if peer.arrivals != self.peer.arrivals {
+            self.peer = Presence { present: true, ..peer };
+            events.push(Event::PeerArrived);
+        }
+        self.cursor = page.messages.last().map_or(self.cursor, |message| message.offset);
+        events.extend(page.messages.into_iter().map(Event::Message));
+        let caught_up = |end: &mut u64| !page.more || self.cursor >= *end;
+        if tombstone.is_none() && self.backlog_end.take_if(caught_up).is_some() {
+            events.push(Event::Live);
+        }
+        if page.more {
+            self.watch.nudge();
+        } else if let Some(tombstone) = tombstone {
+            events.push(Event::Closed(tombstone));
+        } else if self.peer.present && !peer.present {
+            self.peer = peer;
+            events.push(Event::PeerLeft(peer.departure));
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! Accepts connections and speaks HTTP on them. Nothing that a client does can stop it.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use hyper::Request;
+use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::sync::watch;
+
+use super::gate::Peer;
+use super::stream::{Stream, Tickets};
+use crate::hub::Hub;
+use crate::limits::Meter;
+
+/// Deep enough for the clients of a stopped node to arrive together. The kernel may lower it.
+const BACKLOG: u32 = 8192;
+const ACCEPT_RETRY: Duration = Duration::from_millis(100);
+/// Also bounds a request's head.
+const HTTP_BUFFER_BYTES: usize = 32 * 1024;
+
+/// How one listening socket serves its connections.
+pub(super) struct Listener {
+    pub hub: Arc<Hub>,
+    pub router: Router,
+    pub connections: Arc<Meter>,
+    pub limits_addresses: bool,
+    /// Changes, or closes, when connections should end after their current request.
+    pub closing: watch::Receiver<()>,
+}
+
+pub(super) fn bind(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    // On Windows this would let two relays share a port.
+    socket.set_reuseaddr(cfg!(unix))?;
+    socket.bind(address)?;
+    socket.listen(BACKLOG)
+}
+
+impl Listener {
+    /// Never ends. Dropping it closes the socket.
+    pub async fn run(self, socket: TcpListener) {
+        let (listener, mut is_failing) = (Arc::new(self), false);
+        loop {
+            match socket.accept().await {
+                Ok((stream, peer)) => {
+                    is_failing = false;
+                    match listener.admit(peer.ip()) {
+                        Ok(tickets) => {
+                            tokio::spawn(listener.clone().serve(stream, peer.ip(), tickets));
+                        }
+                        Err(reason) => listener.count_drop(reason),
+                    }
+                }
+                Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
+                Err(error) => {
+                    if !std::mem::replace(&mut is_failing, true) {
+                        tracing::warn!(%error, "cannot accept connections for now");
+                    }
+                    listener.count_drop("accept_failed");
+                    tokio::time::sleep(ACCEPT_RETRY).await;
+                }
+            }
+        }
+    }
+
+    fn admit(&self, peer: IpAddr) -> Result<Tickets, &'static str> {
+        let of_listener = self.connections.ticket().ok_or("relay_full")?;
+        let is_limited = self.limits_addresses && !self.hub.config.trusts(peer);
+        let of_address = is_limited.then(|| self.hub.limiter.allowance(peer).connections.admit());
+        Ok((of_listener, of_address.transpose().map_err(|refusal| refusal.name())?))
+    }
+
+    async fn serve(self: Arc<Self>, tcp: TcpStream, address: IpAddr, tickets: Tickets) {
+        let config = &self.hub.config;
+        let _ = tcp.set_nodelay(true);
+        let stream = Stream::new(Box::new(tcp), config.write_timeout, tickets);
+        let router = TowerToHyperService::new(self.router.clone());
+        let service = service_fn(|mut request: Request<_>| {
+            request.extensions_mut().insert(Peer { hub: self.hub.clone(), address });
+            router.call(request)
+        });
+        let mut connection = pin!(
+            http1::Builder::new()
+                .timer(TokioTimer::new())
+                .header_read_timeout(config.handshake_timeout)
+                .max_buf_size(HTTP_BUFFER_BYTES)
+                .serve_connection(TokioIo::new(stream), service)
+                .with_upgrades()
+        );
+        let mut closing = self.closing.clone();
+        tokio::select! {
+            biased;
+            _ = connection.as_mut() => {}
+            _ = closing.changed() => {
+                connection.as_mut().graceful_shutdown();
+                let _ = connection.await;
+            }
+        }
+    }
+
+    fn count_drop(&self, reason: &'static str) {
+        self.hub.metrics.dropped_connections.with_label_values(&[reason]).inc();
+    }
+}

@@ -1,0 +1,138 @@
+//! One driver for every connected client, whatever its dialect and whatever carries its bytes.
+//!
+//! A dialect implements [`Session`], which only translates: a message from the client becomes calls
+//! on [`Link::client`], and an [`Event`] becomes output on [`Link::transport`]. [`drive`] does the
+//! rest: heartbeats, the join deadline, bounded output, batched writes, fairness, the frame rate,
+//! draining, metrics, and freeing the seats at the end.
+//!
+//! A client's messages are handled one at a time, in order, and never during an event. For a
+//! WebSocket, see [`websocket::Upgrade`]; long polling implements [`Transport`] itself.
+
+mod driver;
+mod heartbeat;
+pub(crate) mod websocket;
+
+use std::hash::Hash;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use bytes::Bytes;
+
+pub(crate) use self::driver::drive;
+use crate::hub::{Client, Event};
+
+/// A dialect's state for one client. Box what is rare and large in its futures, since their size
+/// is paid by every idle socket.
+pub(crate) trait Session: Send + Sized + 'static {
+    /// What the dialect calls a held seat.
+    type Key: Clone + Eq + Hash + Send + Sync;
+    type Transport: Transport;
+
+    /// Whether a client that joins nothing is dropped after `join_timeout`.
+    const MUST_JOIN: bool = true;
+    /// Pings even while the client is talking, for clients that count on them.
+    const STEADY_PINGS: bool = false;
+    /// Caps `ping_interval`, for clients with a patience of their own.
+    const LONGEST_PING_INTERVAL: Duration = Duration::MAX;
+
+    /// Speaks first, if the dialect does.
+    fn open(&mut self, _link: &mut Link<Self>) {}
+
+    /// Handles one message from the client.
+    fn receive(
+        &mut self,
+        link: &mut Link<Self>,
+        message: Incoming,
+    ) -> impl Future<Output = ()> + Send;
+
+    /// Tells the client what happened to a seat. Events wait while the output is backed up.
+    fn event(&mut self, link: &mut Link<Self>, key: &Self::Key, event: Event);
+
+    /// All output so far has left: the moment to acknowledge for a client that cannot.
+    fn written(&mut self, _link: &mut Link<Self>) -> impl Future<Output = ()> + Send {
+        async {}
+    }
+
+    /// Asks for a sign of life. Any input counts as one.
+    fn ping(&mut self, link: &mut Link<Self>);
+
+    /// Writes what was held back: a [`Client::hold`] is over, or the link is ending.
+    fn release(&mut self, _link: &mut Link<Self>) {}
+
+    /// The node is stopping, and the client should come back `after` this long. Unless the session
+    /// says so and ends the link, the driver serves it until then and ends it itself.
+    fn restart(&mut self, _link: &mut Link<Self>, _after: Duration) {}
+}
+
+/// What carries a client's messages.
+pub(crate) trait Transport: Send + 'static {
+    /// The next whole message, or `None` for a mere sign of life.
+    fn poll_receive(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Incoming>, End>>;
+
+    /// The bytes of output that have not left yet.
+    fn queued(&self) -> usize;
+
+    /// Ready once all output has left. Called only while some is queued.
+    fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), End>>;
+
+    /// Says goodbye, after any queued output. The driver gives it a short while.
+    fn finish(&mut self, end: End) -> impl Future<Output = ()> + Send;
+}
+
+pub(crate) struct Incoming {
+    /// An allocation of its own, and valid UTF-8 if it is text.
+    pub bytes: Bytes,
+    pub is_text: bool,
+}
+
+/// What a session acts on.
+pub(crate) struct Link<S: Session> {
+    pub client: Client<S::Key>,
+    pub transport: S::Transport,
+    ending: Option<End>,
+}
+
+impl<S: Session> Link<S> {
+    /// Ends the link once the current call returns.
+    pub fn end(&mut self, end: End) {
+        self.ending.get_or_insert(end);
+    }
+}
+
+/// Why a link ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum End {
+    /// The client said goodbye.
+    Closed,
+    /// The connection broke.
+    Broken,
+    Silent,
+    NeverJoined,
+    /// It stopped reading, or took too long over one message.
+    TooSlow,
+    TooLarge,
+    ProtocolError,
+    /// The node holds all the bytes in transit that it may.
+    Overloaded,
+    /// The store lost a seat, and the dialect can only have the client connect again.
+    SeatLost,
+    Draining,
+}
+
+impl End {
+    /// The `reason` label in metrics.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Closed => "closed",
+            Self::Broken => "broken",
+            Self::Silent => "silent",
+            Self::NeverJoined => "never_joined",
+            Self::TooSlow => "too_slow",
+            Self::TooLarge => "too_large",
+            Self::ProtocolError => "protocol_error",
+            Self::Overloaded => "overloaded",
+            Self::SeatLost => "seat_lost",
+            Self::Draining => "draining",
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! The server's side of a WebSocket, on tungstenite's frame codec. An idle socket owns no buffer:
+//! reads land in one that the thread shares, and output is freed once written.
+
+mod decoder;
+mod output;
+mod upgrade;
+
+use std::cell::RefCell;
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use bytes::{Buf, Bytes};
+use tokio::io::{AsyncRead, AsyncWriteExt, ReadBuf};
+use tokio::time::Instant;
+use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
+
+use self::decoder::{Decoder, Item};
+use self::output::Output;
+pub(crate) use self::upgrade::Upgrade;
+use super::{End, Incoming, Transport};
+use crate::limits::Charge;
+use crate::server::Stream;
+
+const READ_BYTES: usize = 32 * 1024;
+/// How long one message may take to arrive.
+const MESSAGE_TIMEOUT: Duration = Duration::from_secs(120);
+/// What a socket may hold in transit however full the node is, so that small messages always pass.
+const FREE_TRANSIT_BYTES: usize = 16 * 1024;
+
+thread_local! {
+    static SCRATCH: RefCell<Box<[u8]>> = RefCell::new(vec![0; READ_BYTES].into());
+}
+
+pub(crate) struct WebSocket {
+    stream: Stream,
+    decoder: Decoder,
+    /// Read, but past the end of the last frame handed out.
+    unread: Bytes,
+    message_deadline: Option<Instant>,
+    output: Output,
+    transit: Charge,
+}
+
+impl WebSocket {
+    /// Queues a binary message: `head` and then `payload`, which is not copied if it is large.
+    pub fn binary(&mut self, head: &[u8], payload: Bytes) {
+        self.output.push(OpCode::Data(Data::Binary), &[head], payload);
+    }
+
+    /// Queues a text message. Together its parts must be UTF-8.
+    pub fn text(&mut self, parts: &[&[u8]]) {
+        self.output.push(OpCode::Data(Data::Text), parts, Bytes::new());
+    }
+
+    pub fn ping(&mut self) {
+        self.output.push(OpCode::Control(Control::Ping), &[], Bytes::new());
+    }
+
+    /// Writes what is queued and a close frame, then waits for the client to hang up, since closing
+    /// over unread input would reset the connection and lose both. Call it under a deadline.
+    pub async fn close(&mut self, code: u16, reason: &str) {
+        let reason = &reason[..reason.floor_char_boundary(123)];
+        let parts = [&code.to_be_bytes(), reason.as_bytes()];
+        self.output.push(OpCode::Control(Control::Close), &parts, Bytes::new());
+        if poll_fn(|cx| self.poll_flush(cx)).await.is_ok() && self.stream.shutdown().await.is_ok() {
+            while poll_fn(|cx| poll_read(&mut self.stream, cx, |_| Ok(()))).await.is_ok() {}
+        }
+    }
+
+    fn poll_item(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Item>, End>> {
+        if self.unread.is_empty() {
+            return poll_read(&mut self.stream, cx, |mut input| {
+                let item = self.decoder.feed(&mut input)?;
+                self.unread = Bytes::copy_from_slice(input);
+                Ok(item)
+            });
+        }
+        let mut input = &self.unread[..];
+        let item = self.decoder.feed(&mut input);
+        match input.len() {
+            0 => self.unread = Bytes::new(),
+            left => self.unread.advance(self.unread.len() - left),
+        }
+        Poll::Ready(item)
+    }
+
+    fn check_pace(&mut self) -> Result<(), End> {
+        if self.decoder.unfinished().is_none() {
+            self.message_deadline = None;
+            return Ok(());
+        }
+        let now = Instant::now();
+        let deadline = *self.message_deadline.get_or_insert(now + MESSAGE_TIMEOUT);
+        if now < deadline { Ok(()) } else { Err(End::TooSlow) }
+    }
+
+    fn charge_transit(&mut self, output: usize) -> Result<(), End> {
+        let held = self.decoder.unfinished().unwrap_or(0) + output;
+        let fits = self.transit.set(held.saturating_sub(FREE_TRANSIT_BYTES));
+        if fits { Ok(()) } else { Err(End::Overloaded) }
+    }
+}
+
+impl Transport for WebSocket {
+    fn poll_receive(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Incoming>, End>> {
+        let item = ready!(self.poll_item(cx))?;
+        self.check_pace()?;
+        self.charge_transit(self.output.len())?;
+        Poll::Ready(match item {
+            Some(Item::Message(message)) => Ok(Some(message)),
+            Some(Item::Ping(body)) => {
+                self.output.push(OpCode::Control(Control::Pong), &[&body], Bytes::new());
+                Ok(None)
+            }
+            Some(Item::Close) => Err(End::Closed),
+            Some(Item::Other) | None => Ok(None),
+        })
+    }
+
+    fn queued(&self) -> usize {
+        self.output.len()
+    }
+
+    fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), End>> {
+        let written = self.output.poll_write(cx, Pin::new(&mut self.stream));
+        self.charge_transit(self.output.len())?;
+        written.map_err(|error| match error.kind() {
+            std::io::ErrorKind::TimedOut => End::TooSlow,
+            _ => End::Broken,
+        })
+    }
+
+    async fn finish(&mut self, end: End) {
+        let code = match end {
+            End::Broken | End::Silent | End::TooSlow => return,
+            End::Closed => 1000,
+            End::ProtocolError => 1002,
+            End::NeverJoined => 1008,
+            End::TooLarge => 1009,
+            End::Draining | End::SeatLost => 1012,
+            End::Overloaded => 1013,
+        };
+        self.decoder = Decoder::new(0);
+        self.close(code, end.name()).await;
+    }
+}
+
+/// Reads once into the thread's buffer, and lets `consume` see what came.
+fn poll_read<T>(
+    stream: &mut Stream,
+    cx: &mut Context<'_>,
+    consume: impl FnOnce(&[u8]) -> Result<T, End>,
+) -> Poll<Result<T, End>> {
+    SCRATCH.with_borrow_mut(|scratch| {
+        let mut buffer = ReadBuf::new(scratch);
+        Poll::Ready(match ready!(Pin::new(stream).poll_read(cx, &mut buffer)) {
+            Ok(()) if !buffer.filled().is_empty() => consume(buffer.filled()),
+            _ => Err(End::Broken),
+        })
+    })
+}

@@ -1,0 +1,67 @@
+//! One seat: who holds it, and its mailbox.
+
+use std::sync::Arc;
+
+use super::mailbox::Mailbox;
+use crate::hub::Watch;
+use crate::store::{Departure, Presence};
+
+#[derive(Default)]
+pub(super) struct Side {
+    pub mailbox: Mailbox,
+    pub holders: Vec<Holder>,
+    pub owner: Option<[u8; 16]>,
+    pub arrivals: u32,
+    pub departure: Departure,
+    /// Until when the webhook has heard enough of this seat.
+    pub woken_until: u64,
+}
+
+pub(super) struct Holder {
+    pub watch: Arc<Watch>,
+    /// The mailbox's head at the join.
+    pub since: u64,
+    pub read_to: u64,
+}
+
+impl Side {
+    pub fn presence(&self) -> Presence {
+        let Self { arrivals, departure, .. } = *self;
+        Presence { present: !self.holders.is_empty(), arrivals, departure }
+    }
+
+    pub fn holder(&mut self, id: u64) -> Option<&mut Holder> {
+        self.holders.iter_mut().find(|holder| holder.watch.id() == id)
+    }
+
+    pub fn seat(&mut self, watch: Arc<Watch>) {
+        self.holders.reserve_exact(1);
+        self.holders.push(Holder { watch, since: self.mailbox.head(), read_to: 0 });
+        self.arrivals = self.arrivals.wrapping_add(1);
+        self.woken_until = 0;
+    }
+
+    pub fn unseat(&mut self, id: u64) {
+        self.holders.retain(|holder| holder.watch.id() != id);
+        self.holders.shrink_to_fit();
+        self.drop_acked();
+        self.mailbox.shed_capacity(0);
+    }
+
+    pub fn unseat_all(&mut self) {
+        self.nudge();
+        self.holders = Vec::new();
+    }
+
+    pub fn nudge(&self) {
+        self.holders.iter().for_each(|holder| holder.watch.nudge());
+    }
+
+    /// Removes the acknowledged messages that no holder is still owed.
+    pub fn drop_acked(&mut self) {
+        let holders = &self.holders;
+        self.mailbox.remove_if(|entry| {
+            entry.acked && holders.iter().all(|h| h.since.max(h.read_to) >= entry.offset)
+        });
+    }
+}

@@ -1,0 +1,83 @@
+//! Where channels live. Both stores keep the same promises, and `suite` holds them to it.
+//!
+//! - Every operation is atomic, and a send that succeeds is stored.
+//! - A message leaves its mailbox only when it is acknowledged, taken, replaced or out of time.
+//! - Whoever loses a seat can store nothing more through it.
+//! - Whenever a `read` would show something new, the holder's [`Watch`] is nudged. A nudge carries
+//!   nothing: reading is the only delivery.
+//! - A channel lasts while someone is seated, for `channel_ttl` after that, and while it holds mail.
+
+mod memory;
+mod types;
+
+use std::future::{Ready, ready};
+use std::sync::Arc;
+
+use bytes::Bytes;
+use futures_util::future::{BoxFuture, Either};
+
+pub(crate) use self::types::*;
+use crate::hub::{Refusal, Watch};
+use crate::metrics::Metrics;
+use crate::{Config, StartError};
+
+/// How many sockets may share one seat.
+const MAX_HOLDERS: usize = 32;
+
+/// A store's answer. One that is known at once costs no allocation.
+pub(crate) type Reply<'a, T> = Either<Ready<Result<T, Refusal>>, BoxFuture<'a, Result<T, Refusal>>>;
+
+pub(crate) trait Store: Send + Sync {
+    /// Makes the channel if need be and seats `watch`, in place of the holder `previous`. A closed
+    /// channel seats nobody, but can be read.
+    fn join(&self, join: Join, watch: Arc<Watch>, previous: Option<u64>) -> Reply<'_, Joined>;
+
+    /// Stores a message in the mailbox opposite the sender.
+    fn send(&self, sender: Sender, message: Outgoing) -> Reply<'_, Sent>;
+
+    /// The state of a held seat, with its messages past the offset `after`.
+    fn read(&self, place: Place, after: u64, budget: Budget) -> Reply<'_, Reading>;
+
+    fn ack(&self, place: Place, ack: Ack) -> Reply<'_, ()>;
+
+    /// Frees the seat, unless a newer holder has it. A store that cannot do so now does it later.
+    fn leave(&self, place: Place, departure: Departure) -> Reply<'_, ()>;
+
+    /// Unseats everyone and leaves a tombstone. The first note stays.
+    fn close(&self, place: Place, note: Bytes) -> Reply<'_, ()>;
+
+    /// Reads a mailbox from its start, making no channel and claiming no seat.
+    fn fetch(&self, address: Address, who: Who, mode: Fetch, budget: Budget) -> Reply<'_, Page>;
+
+    /// Why the store cannot serve, if it cannot.
+    fn fault(&self) -> Option<&'static str>;
+
+    /// The store's own upkeep, which runs as long as the relay does.
+    fn maintain(&self) -> BoxFuture<'_, ()>;
+}
+
+/// Opens the store that the settings name.
+pub(crate) async fn open(
+    config: &Arc<Config>,
+    metrics: &Arc<Metrics>,
+) -> Result<Box<dyn Store>, StartError> {
+    if config.store.expose().trim().eq_ignore_ascii_case("memory") {
+        return Ok(Box::new(memory::MemoryStore::new(config.clone(), metrics.clone())));
+    }
+    Err(StartError::setting("store", "this build has only the store `memory`"))
+}
+
+fn answer<'a, T>(result: Result<T, Refusal>) -> Reply<'a, T> {
+    Either::Left(ready(result))
+}
+
+/// The most bytes that the store may hold once `message` is in it. Mail that outlives the buffer
+/// gets half, so that it can never crowd out the rest.
+fn byte_ceiling(config: &Config, message: &Outgoing) -> usize {
+    let long_lived = message.lifetime(config) > config.buffer_ttl;
+    config.max_buffered_bytes / if long_lived { 2 } else { 1 }
+}
+
+fn new_epoch() -> u64 {
+    rand::random_range(1..=u64::MAX)
+}

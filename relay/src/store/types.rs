@@ -1,0 +1,213 @@
+//! What is asked of a store, and what it answers.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use pairwire_proto::{ChannelId, Seat};
+use sha2::{Digest, Sha256};
+
+use crate::Config;
+use crate::dialect::Dialect;
+
+/// A channel within its dialect's namespace.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Address {
+    pub dialect: Dialect,
+    pub id: ChannelId,
+}
+
+impl Address {
+    /// The channel that an outside protocol calls `name`. Such a name opens the channel, so only
+    /// its hash is kept.
+    pub fn named(dialect: Dialect, name: &str) -> Self {
+        let id = uuid::Builder::from_custom_bytes(short_hash(name.as_bytes())).into_uuid();
+        Self { dialect, id: ChannelId::from_bytes(id.into_bytes()) }
+    }
+}
+
+/// How a caller names its seat.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Who {
+    Seat(Seat),
+    /// The first two clients to join or send own the seats for the channel's life. A third is
+    /// refused with `SeatTaken`.
+    Client([u8; 16]),
+}
+
+impl Who {
+    pub fn client(id: &[u8]) -> Self {
+        Self::Client(short_hash(id))
+    }
+}
+
+/// What a join does about a seat that is held.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum IfHeld {
+    Replace,
+    Refuse,
+    /// Each holder gets each message, even one that another has already acknowledged.
+    Share,
+}
+
+pub(crate) struct Join {
+    pub address: Address,
+    pub who: Who,
+    pub if_held: IfHeld,
+    /// `(epoch, offset)`: acknowledges up to the offset if the epoch is the channel's.
+    pub resume: (u64, u64),
+    /// Bound to the channel by the first join that gives one. A different one is refused.
+    pub bind: Option<Bytes>,
+}
+
+impl Join {
+    pub fn new(address: Address, who: Who, if_held: IfHeld) -> Self {
+        Self { address, who, if_held, resume: (0, 0), bind: None }
+    }
+}
+
+pub(crate) struct Joined {
+    pub place: Place,
+    pub inbox_head: u64,
+    pub outbox_head: u64,
+    pub peer: Presence,
+    pub bound: Option<Bytes>,
+    pub closed: bool,
+}
+
+/// One join's hold on a seat.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Place {
+    pub address: Address,
+    pub seat: Seat,
+    pub epoch: u64,
+    /// The id of the join's `Watch`.
+    pub holder: u64,
+    /// The seat's count of arrivals at this join. A higher count means that a newer join came.
+    pub arrival: u32,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Presence {
+    pub present: bool,
+    pub arrivals: u32,
+    /// How the seat was last given up.
+    pub departure: Departure,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Departure {
+    #[default]
+    Disconnect,
+    Leave,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Sender {
+    Seated(Place),
+    /// Makes the channel if need be, and is not present in it.
+    Visitor(Address, Who),
+}
+
+impl Sender {
+    pub fn address(&self) -> Address {
+        match self {
+            Self::Seated(place) => place.address,
+            Self::Visitor(address, _) => *address,
+        }
+    }
+}
+
+/// A message on its way in. The default appends, for `buffer_ttl`, and wakes nobody.
+#[derive(Default)]
+pub(crate) struct Outgoing {
+    /// Kept as it is, so it must not be a small slice of a large buffer.
+    pub payload: Bytes,
+    /// The offset that it must get. One already given out makes this a resend.
+    pub offset: Option<u64>,
+    /// Acknowledges the sender's own mailbox up to here, even if the store refuses the message.
+    pub ack: u64,
+    /// Cut to `max_message_ttl`.
+    pub lifetime: Option<Duration>,
+    /// A lower cap on the mailbox's messages, which holds while the receiver is away.
+    pub cap_while_away: Option<usize>,
+    /// Drops whatever the mailbox holds.
+    pub replace: bool,
+    /// Whether the webhook should hear of it if the receiver is away.
+    pub wake: bool,
+}
+
+impl Outgoing {
+    pub fn new(payload: Bytes) -> Self {
+        Self { payload, ..Self::default() }
+    }
+
+    pub(super) fn lifetime(&self, config: &Config) -> Duration {
+        self.lifetime.map_or(config.buffer_ttl, |asked| asked.min(config.max_message_ttl))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Sent {
+    pub offset: u64,
+    pub peer_present: bool,
+    /// False for a resend.
+    pub is_new: bool,
+    /// This send, of all on any node, is the one to call the webhook.
+    pub wake: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Ack {
+    Through(u64),
+    Only(u64),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fetch {
+    Peek,
+    /// Removes what it returns.
+    Take,
+}
+
+/// The most that one read returns. The first message is returned whatever its size.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Budget {
+    pub messages: usize,
+    pub bytes: usize,
+}
+
+impl Budget {
+    pub const ALL: Self = Self { messages: u32::MAX as usize, bytes: u32::MAX as usize };
+}
+
+#[derive(Clone)]
+pub(crate) struct Message {
+    pub offset: u64,
+    pub waited_ms: u32,
+    pub payload: Bytes,
+}
+
+#[derive(Default)]
+pub(crate) struct Page {
+    pub messages: Vec<Message>,
+    /// The budget left messages behind.
+    pub more: bool,
+}
+
+pub(crate) struct Reading {
+    pub page: Page,
+    pub peer: Presence,
+    pub tombstone: Option<Tombstone>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Tombstone {
+    pub by: Seat,
+    pub note: Bytes,
+}
+
+fn short_hash(bytes: &[u8]) -> [u8; 16] {
+    let mut short = [0; 16];
+    short.copy_from_slice(&Sha256::digest(bytes)[..16]);
+    short
+}
