@@ -29,7 +29,6 @@ for (const event of [
   'disconnect',
   'accountsChanged',
   'chainChanged',
-  'presenceChanged',
   'lateResponse',
   'connection_lost',
   'persistence_lost',

@@ -9,8 +9,8 @@ const MAX_LOG_LINES = 100;
 const STATUS: Record<Status, { label: string; relay: string }> = {
   disconnected: { label: 'Not connected', relay: 'not dialled' },
   connecting: { label: 'Connecting', relay: 'dialling' },
-  waiting: { label: 'Waiting for a scan', relay: 'reached' },
-  key_exchange: { label: 'Pairing', relay: 'reached' },
+  waiting: { label: 'Waiting for wallet', relay: 'sees ciphertext' },
+  key_exchange: { label: 'Pairing', relay: 'sees ciphertext' },
   connected: { label: 'Connected', relay: 'sees ciphertext' },
   reconnecting: { label: 'Reconnecting', relay: 'away' },
 };
@@ -23,7 +23,7 @@ export async function showSession(provider: Pairwire): Promise<void> {
   const chain = await provider.request<string>({ method: 'eth_chainId' });
   const status = provider.getStatus();
   const session = provider.getSession();
-  const presence = session?.walletPresent ? 'awake' : 'asleep';
+  const presence = status === 'connected' ? 'signs' : 'away';
   const texts = {
     status: STATUS[status].label,
     account: provider.getAccounts()[0] ?? '',
@@ -36,7 +36,7 @@ export async function showSession(provider: Pairwire): Promise<void> {
   for (const [id, text] of Object.entries(texts)) byId(id).textContent = text;
   byId('status').dataset.status = status;
   byId('relay-hop').dataset.on = String(['waiting', 'key_exchange', 'connected'].includes(status));
-  byId('wallet-hop').dataset.on = String(!!session?.walletPresent);
+  byId('wallet-hop').dataset.on = String(status === 'connected');
   byId('connect').hidden = !!session;
   byId('session').hidden = !session;
   byId('volatile').hidden = provider.isPersistent();

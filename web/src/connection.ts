@@ -1,8 +1,8 @@
 /** Turns the engine's steps into promises and events: callers waiting for an answer, a code or a wallet. */
 
-import { ErrorCode, PairwireError, readFailure, toError } from './errors.js';
+import { ErrorCode, PairwireError, readFailure, toError, withOutcome } from './errors.js';
 import { Events } from './events.js';
-import { readState, type State } from './machine/state.js';
+import { type Answer, readState, type State } from './machine/state.js';
 import type { Effects } from './machine/turn.js';
 import { failuresOf, isLost, statusOf, uriOf } from './machine/view.js';
 import type { PairwireOptions, Settings } from './options.js';
@@ -28,7 +28,7 @@ export class Connection {
 
   readonly #options: PairwireOptions;
   readonly #settings: Settings;
-  readonly #callers = new Map<string, (answer: Answer) => void>();
+  readonly #callers = new Map<string, (outcome: Outcome) => void>();
   readonly #watchers = new Set<() => void>();
   #engine: Engine | undefined;
   /** When the stored session expires, or 0. */
@@ -151,16 +151,16 @@ export class Connection {
     this.#storedUntil = storedUntil;
 
     this.events.tell(state, this.chain, this.store.persistent, this.clock.now());
-    for (const [ticket, text] of answers) this.#callers.get(ticket)?.(readAnswer(text));
+    for (const [ticket, answer] of answers) this.#callers.get(ticket)?.(readAnswer(answer));
     for (const { method, params, answer } of unclaimed) {
-      if (answer) this.events.emit('lateResponse', { method, params: parseExact(params), ...readAnswer(answer.text) });
+      if (answer) this.events.emit('lateResponse', { method, params: parseExact(params), ...readAnswer(answer) });
     }
     for (const watcher of [...this.#watchers]) watcher();
   }
 
   #abandon(why: string): void {
     this.#log(why);
-    const error = new PairwireError(ErrorCode.OutcomeUnknown, `${why}; the wallet may or may not have the request`);
+    const error = toError({ code: ErrorCode.Disconnected, message: withOutcome(why, true) }, true);
     for (const settle of [...this.#callers.values()]) settle({ error });
     for (const watcher of [...this.#watchers]) watcher();
   }
@@ -200,9 +200,9 @@ export class Connection {
   }
 }
 
-type Answer = { result?: unknown; error?: PairwireError };
+type Outcome = { result?: unknown; error?: PairwireError };
 
-function readAnswer(text: string): Answer {
+function readAnswer({ text, unknown }: Answer): Outcome {
   const { result = null, error } = Object(parseExact(text));
-  return error ? { error: toError(readFailure(error)) } : { result };
+  return error ? { error: toError(readFailure(error), unknown) } : { result };
 }

@@ -6,7 +6,7 @@ export const ErrorCode = {
   Unauthorized: 4100,
   /** The wallet knows the method but cannot carry it out. */
   UnsupportedMethod: 4200,
-  /** There is no session, and the request never left. */
+  /** There is no session, or it ended. */
   Disconnected: 4900,
   /** The wallet cannot reach the chain's node. */
   ChainDisconnected: 4901,
@@ -28,11 +28,11 @@ export const ErrorCode = {
   Internal: -32603,
   /** A size or rate limit was passed. */
   LimitExceeded: -32005,
-  /** The wallet may or may not have carried the request out. Check before asking again. */
+  /** The deadline passed after the request left, or the wallet does not know whether it carried it out. */
   OutcomeUnknown: -32050,
   /** The deadline passed before the request left, so the wallet did nothing. */
   NotSent: -32051,
-  /** The caller cancelled the request before it left, so the wallet did nothing. */
+  /** The caller cancelled the request. */
   Cancelled: -32052,
 } as const;
 
@@ -43,11 +43,14 @@ export class PairwireError extends Error {
   readonly code: number;
   /** More detail, such as a contract's revert data. */
   readonly data?: unknown;
+  /** The wallet may have carried the request out all the same. Find out before asking again. */
+  readonly outcomeUnknown: boolean;
 
-  constructor(code: number, message: string, data?: unknown) {
+  constructor(code: number, message: string, details: { data?: unknown; outcomeUnknown?: boolean } = {}) {
     super(message);
     this.code = code;
-    this.data = data;
+    this.data = details.data;
+    this.outcomeUnknown = details.outcomeUnknown || code === ErrorCode.OutcomeUnknown;
   }
 }
 
@@ -68,6 +71,11 @@ export function readFailure(value: unknown): Failure {
   };
 }
 
-export function toError({ code, message, data }: Failure): PairwireError {
-  return new PairwireError(code, message, data);
+export function toError({ code, message, data }: Failure, outcomeUnknown = false): PairwireError {
+  return new PairwireError(code, message, { data, outcomeUnknown });
+}
+
+/** Adds what became of a request to the reason why it has no answer. */
+export function withOutcome(why: string, left: boolean): string {
+  return `${why}; ${left ? 'outcome unknown: the wallet may have carried it out' : 'it was never sent'}`;
 }

@@ -3,7 +3,7 @@
 import { toProviderId } from './chains.js';
 import { ErrorCode, type PairwireError, toError } from './errors.js';
 import type { State } from './machine/state.js';
-import { accountsOf, isLost, isWalletPresent, type Status, statusOf, uriOf } from './machine/view.js';
+import { accountsOf, isLost, type Status, statusOf, uriOf } from './machine/view.js';
 
 /** The answer to a request whose caller is gone: its page was reloaded or closed, or it had stopped waiting. */
 export interface LateResponse {
@@ -15,7 +15,7 @@ export interface LateResponse {
 
 /** Each event's name and what its listeners are given. Later releases may add to them. */
 export interface PairwireEvents {
-  /** A session, new or resumed, has reached the relay. Fires once for each session in each page. */
+  /** A wallet has paired, or a stored session has been loaded. */
   connect: { chainId: string };
   /** The session has ended. The error's message says why. */
   disconnect: PairwireError;
@@ -24,8 +24,6 @@ export interface PairwireEvents {
   /** Any other event that the wallet granted. */
   message: { type: string; data: unknown };
   statusChanged: Status;
-  /** Whether the wallet is at the relay now. Requests wait for one that is not. */
-  presenceChanged: boolean;
   /** A pairing URI is ready to be shown. */
   display_uri: string;
   lateResponse: LateResponse;
@@ -43,7 +41,6 @@ interface Told {
   status: Status;
   accounts: string;
   chain: string;
-  present: boolean;
   uri: string | undefined;
   lost: boolean;
   persistent: boolean;
@@ -52,10 +49,9 @@ interface Told {
 export class Events {
   readonly #listeners = new Map<string, Listener<never>[]>();
   #told: Told;
-  #connectedSession: string | undefined;
 
   constructor(chain: string, persistent: boolean) {
-    const nothing = { session: undefined, accounts: '', present: false, uri: undefined, lost: false };
+    const nothing = { session: undefined, accounts: '', uri: undefined, lost: false };
     this.#told = { ...nothing, status: 'disconnected', chain, persistent };
   }
 
@@ -100,7 +96,6 @@ export class Events {
       status: statusOf(state),
       accounts: accounts.join(),
       chain,
-      present: isWalletPresent(state),
       uri: uriOf(state, now),
       lost: isLost(state),
       persistent,
@@ -113,13 +108,9 @@ export class Events {
       const message = state.ending?.message ?? 'the session ended';
       this.emit('disconnect', toError({ code: ErrorCode.Disconnected, message }));
     }
-    if (is.status === 'connected' && is.session !== this.#connectedSession) {
-      this.#connectedSession = is.session;
-      this.emit('connect', { chainId: toProviderId(chain) });
-    }
+    if (is.session && is.session !== was.session) this.emit('connect', { chainId: toProviderId(chain) });
     if (is.session && is.chain !== was.chain) this.emit('chainChanged', toProviderId(chain));
     if (is.accounts !== was.accounts) this.emit('accountsChanged', accounts);
-    if (is.present !== was.present) this.emit('presenceChanged', is.present);
     if (is.uri && is.uri !== was.uri) this.emit('display_uri', is.uri);
     if (is.lost && !was.lost) this.emit('connection_lost', undefined);
   }

@@ -89,7 +89,7 @@ export function readOptions(options: PairwireOptions): Settings {
   if (!url || !/^(http|ws)s?:$/.test(url.protocol) || url.username || url.password) {
     throw invalid('relayUrl must begin with https://, wss://, http:// or ws://, and hold no user name');
   }
-  const base = url.origin + url.pathname.replace(/\/+$/, '');
+  const base = url.origin.replace(/^ws/, 'http') + url.pathname.replace(/\/+$/, '');
   const socketBase = base.replace(/^http/, 'ws');
   const chain = readChain(chainId);
   return {

@@ -6,7 +6,7 @@ import { mobilePlatform } from './device.js';
 import { announce } from './discovery.js';
 import { ErrorCode, PairwireError } from './errors.js';
 import type { Listener, PairwireEvents } from './events.js';
-import { accountsOf, isWalletPresent, type Status, statusOf } from './machine/view.js';
+import { accountsOf, type Status, statusOf } from './machine/view.js';
 import { invalid, type PairwireOptions, readOptions } from './options.js';
 import { stringifyExact } from './protocol/json.js';
 
@@ -25,8 +25,6 @@ export interface RequestOptions {
 export interface SessionInfo {
   /** What the wallet says of itself. Show it as text, never as markup. */
   wallet: { name: string; url: string };
-  /** Whether the wallet is at the relay now. */
-  walletPresent: boolean;
   /** Six digits that the wallet can show too. If they differ, someone else scanned the code. */
   checkCode: string;
   /** What the wallet granted. Chains are CAIP-2 ids. */
@@ -146,9 +144,9 @@ export class Pairwire {
     return statusOf(this.#connection.state);
   }
 
-  /** Whether the status is `connected`. */
+  /** Whether there is a session. It takes requests even while the wallet or the relay is away. */
   isConnected(): boolean {
-    return this.getStatus() === 'connected';
+    return !!this.#connection.state.session;
   }
 
   /** The addresses on the current chain. */
@@ -160,7 +158,7 @@ export class Pairwire {
     const { state } = this.#connection;
     if (!state.session) return undefined;
     const { wallet, checkCode, grant, expiresAt } = state.session;
-    return structuredClone({ wallet, walletPresent: isWalletPresent(state), checkCode, grant, expiresAt });
+    return structuredClone({ wallet, checkCode, grant, expiresAt });
   }
 
   /** The id under which the relay logs the session or pairing. It opens nothing. */
@@ -209,7 +207,7 @@ export class Pairwire {
   }
 }
 
-const cancelled = () => new PairwireError(ErrorCode.Cancelled, 'the request was cancelled; nothing was sent');
+const cancelled = () => new PairwireError(ErrorCode.Cancelled, 'the request was cancelled');
 
 /** EIP-2255. */
 function permissions(accounts: string[]): unknown[] {

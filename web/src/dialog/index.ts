@@ -86,8 +86,8 @@ export class PairwireDialog extends Base {
   }
 
   readonly #onStatus = (status: Status) => {
-    if (status === 'disconnected' || status === 'connected') this.#uri = undefined;
-    if (status === 'connecting' || status in STATUS_TEXT) this.#appear();
+    if (status === 'disconnected' || this.#provider?.isConnected()) this.#uri = undefined;
+    else this.#appear();
     this.#render();
   };
 
@@ -140,7 +140,7 @@ export class PairwireDialog extends Base {
     const session = provider.getSession();
     const failure = session ? undefined : this.#failure;
     const progress = STATUS_TEXT[provider.getStatus()];
-    const uri = progress && !failure ? this.#uri : undefined;
+    const uri = progress && !session && !failure ? this.#uri : undefined;
     const paired = session && `Connected to ${plain(session.wallet.name) || 'your wallet'}`;
     const phone = { walletLink: uri && provider.getDeepLink(uri), storeLink: provider.getAppStoreUrl() };
     this.#view.render({

@@ -1,15 +1,15 @@
 /** The life of a pairing code: SYN, the wallet's verdict, and expiry. */
 
-import { ErrorCode, readFailure } from '../errors.js';
+import { ErrorCode } from '../errors.js';
 import { concat, fromHex, u8, u32 } from '../protocol/bytes.js';
 import { seal } from '../protocol/envelope.js';
-import { PROMPT, type SlotFrame } from '../protocol/frames.js';
-import type { Offer, Reply } from '../protocol/handshake.js';
-import { parseFields } from '../protocol/json.js';
+import { PROMPT, QUIET, type SlotFrame } from '../protocol/frames.js';
+import { type Offer, proposalOf, type Reply } from '../protocol/handshake.js';
 import { addFarewell } from './farewells.js';
 import { leave, type News, send } from './seat.js';
 import { startSession } from './session.js';
 import type { Ending, Pairing, Seat } from './state.js';
+import { readVerdict } from './terms.js';
 import type { Turn } from './turn.js';
 
 const CODE_LIFE = 5 * 60_000;
@@ -46,7 +46,7 @@ export function handlePairingFrame(
   frame: SlotFrame & { reply?: Reply | undefined },
   news: News,
 ): void {
-  const stale = news.arrived && turn.now - (pairing.sentAt ?? 0) >= turn.state.bufferTtl;
+  const stale = news.arrived && turn.now - (pairing.sentAt ?? 0) >= turn.state.bufferTtl / 2;
   if (news.lost || news.storedUpTo !== undefined || stale) delete pairing.sentAt;
 
   if (frame.type === 'stored' || (frame.type === 'joined' && frame.outboxHead > 0)) {
@@ -61,15 +61,15 @@ export function handlePairingFrame(
 export function sendSyn(turn: Turn, pairing: Pairing, seat: Seat): void {
   if (pairing.sentAt !== undefined || turn.now >= pairing.expiresAt) return;
   const body = concat(u32(Math.min(CODE_LIFE, pairing.expiresAt - turn.now)), fromHex(pairing.body));
-  send(turn, seat, PROMPT, seal(pairing.synKey, 0, body, turn.state.maxPayload));
+  send(turn, seat, PROMPT | QUIET, seal(pairing.synKey, 0, body, turn.state.maxPayload));
   pairing.sentAt = turn.now;
 }
 
 function conclude(turn: Turn, pairing: Pairing, { keys, transcript, verdict }: Reply): void {
-  const fields = parseFields(verdict);
-  const refusal = fields.grant ? undefined : readFailure(fields.error);
-  endPairing(turn, pairing, refusal, concat(u8(USED), transcript));
-  if (!refusal) startSession(turn, keys, fields);
+  const terms = readVerdict(verdict, proposalOf(pairing));
+  endPairing(turn, pairing, 'code' in terms ? terms : undefined, concat(u8(USED), transcript));
+  if ('code' in terms) return;
+  startSession(turn, keys, terms);
 }
 
 function endPairing(turn: Turn, pairing: Pairing, ending: Ending | undefined, note = u8(UNUSED)): void {

@@ -3,12 +3,14 @@
  * stores it, and is only ever sent under that id: this is what lets the wallet know a repeat.
  */
 
-import { ErrorCode, type Failure } from '../errors.js';
+import { ErrorCode, type Failure, withOutcome } from '../errors.js';
 import { utf8 } from '../protocol/bytes.js';
 import { MAX_PAYLOAD } from '../protocol/envelope.js';
-import type { Request, State } from './state.js';
+import type { Answer, Request, State } from './state.js';
 import type { Call, Turn } from './turn.js';
 
+const MAX_WINDOW = 64;
+const MAX_WINDOW_TEXT = 4 * 1024 * 1024;
 const MAX_OPEN = 1024;
 const MAX_OPEN_TEXT = 8 * 1024 * 1024;
 /** The part of a payload that is kept for the envelope and the fields around `params`. */
@@ -25,12 +27,22 @@ const MAX_KEPT_TEXT = 2 * 1024 * 1024;
 
 export const openRequests = (state: State): Request[] => state.requests.filter(({ answer }) => !answer);
 
+/** The oldest open requests, as many as may be on the wire at once. The rest wait their turn. */
+export function requestWindow(state: State): Request[] {
+  let text = 0;
+  const fits = ({ params }: Request) => {
+    text += params.length;
+    return text <= MAX_WINDOW_TEXT;
+  };
+  return openRequests(state).slice(0, MAX_WINDOW).filter(fits);
+}
+
 export function addRequest({ state, effects }: Turn, { ticket, method, params, at, deadline }: Call): void {
   if (state.requests.some((request) => request.ticket === ticket)) return;
   const { session } = state;
-  const refusal = session ? (tooLarge(state, params) ?? tooMany(state, params)) : NO_SESSION;
+  const refusal = tooLarge(state, params) ?? tooMany(state, params);
   if (!session || refusal) {
-    effects.answers.set(ticket, JSON.stringify({ error: refusal }));
+    effects.answers.set(ticket, failed(refusal ?? NO_SESSION, false));
     return;
   }
   // Ids follow the clock, so that a restored or copied record does not give one out twice.
@@ -59,24 +71,21 @@ export function expireRequests(turn: Turn): void {
       request.extended = turn.now + CATCH_UP;
       turn.due(request.extended);
     } else {
-      giveUp(turn, request, { code: ErrorCode.NotSent, message: 'the request timed out' });
+      const code = request.left ? ErrorCode.OutcomeUnknown : ErrorCode.NotSent;
+      giveUp(turn, request, { code, message: 'the request timed out' });
     }
   }
 }
 
-/** Fails a request with `failure` if it never left, and as "outcome unknown" if it did. */
-export function giveUp({ state, now }: Turn, request: Request, { code, message }: Failure): void {
-  const error = request.left
-    ? { code: ErrorCode.OutcomeUnknown, message: `${message}; the wallet may or may not have carried it out` }
-    : { code, message: `${message}; nothing was sent` };
-  request.answer = { text: JSON.stringify({ error }), at: now, unknown: !!request.left };
-  if (request.left) state.session?.cancels.push({ id: request.id, expired: code === ErrorCode.NotSent });
+export function giveUp({ state, now }: Turn, request: Request, why: Failure): void {
+  request.answer = { ...failed(why, !!request.left), at: now };
+  if (request.left) state.session?.cancels.push({ id: request.id, expired: why.code === ErrorCode.OutcomeUnknown });
 }
 
 /** A result that comes after the caller gave up is still news: the wallet did carry the request out. */
-export function answerRequest({ state, now }: Turn, id: unknown, text: string, failed: boolean): Request | undefined {
+export function answerRequest({ state, now }: Turn, id: unknown, text: string, isError: boolean): Request | undefined {
   const request = state.requests.find((known) => known.id === id && known.left);
-  if (!request || (request.answer && (failed || !request.answer.unknown))) return undefined;
+  if (!request || (request.answer && (isError || !request.answer.unknown))) return undefined;
   request.answer = { text, at: now };
   return request;
 }
@@ -86,12 +95,12 @@ export function collectAnswers({ state, effects }: Turn, tickets: ReadonlySet<st
   const missing = new Set(tickets);
   state.requests = state.requests.filter(({ ticket, answer }) => {
     if (!missing.delete(ticket) || !answer) return true;
-    effects.answers.set(ticket, answer.text);
+    effects.answers.set(ticket, answer);
     answer.told = true;
     return answer.unknown;
   });
   for (const ticket of missing) {
-    if (!effects.answers.has(ticket)) effects.answers.set(ticket, JSON.stringify({ error: FORGOTTEN }));
+    if (!effects.answers.has(ticket)) effects.answers.set(ticket, failed(FORGOTTEN, true));
   }
 }
 
@@ -114,6 +123,10 @@ export function forgetOldAnswers({ state, now }: Turn): void {
   state.requests = state.requests.reverse().filter(keep).reverse();
 }
 
+function failed({ code, message }: Failure, left: boolean): Answer {
+  return { text: JSON.stringify({ error: { code, message: withOutcome(message, left) } }), unknown: left };
+}
+
 function tooMany(state: State, params: string): Failure | undefined {
   const open = openRequests(state);
   const text = open.reduce((sum, request) => sum + request.params.length, params.length);
@@ -121,12 +134,5 @@ function tooMany(state: State, params: string): Failure | undefined {
   return { code: ErrorCode.LimitExceeded, message: `at most ${MAX_OPEN} requests, of 8 MiB in all, may be open` };
 }
 
-const NO_SESSION: Failure = {
-  code: ErrorCode.Disconnected,
-  message: 'no wallet is paired; call eth_requestAccounts first',
-};
-
-const FORGOTTEN: Failure = {
-  code: ErrorCode.OutcomeUnknown,
-  message: 'the stored request is gone; the wallet may or may not have carried it out',
-};
+const NO_SESSION: Failure = { code: ErrorCode.Disconnected, message: 'no wallet is paired to take the request' };
+const FORGOTTEN: Failure = { code: ErrorCode.OutcomeUnknown, message: 'the stored request is gone' };

@@ -5,31 +5,19 @@ import { fromUtf8, utf8 } from '../protocol/bytes.js';
 import { open, seal } from '../protocol/envelope.js';
 import { QUIET, type SlotFrame } from '../protocol/frames.js';
 import type { SessionKeys } from '../protocol/handshake.js';
-import { parseFields, strings, textOr } from '../protocol/json.js';
+import { parseFields, textOr } from '../protocol/json.js';
 import { addFarewell } from './farewells.js';
-import { answerRequest, giveUp, openRequests, tooLarge } from './requests.js';
+import { answerRequest, giveUp, openRequests, requestWindow, tooLarge } from './requests.js';
 import { leave, type News, refuse, send } from './seat.js';
-import type { Request, Seat, Session } from './state.js';
+import type { Request, Seat, Session, Terms } from './state.js';
+import { updateTerms } from './terms.js';
 import type { Turn } from './turn.js';
 
 const SESSION_LIFE = 7 * 24 * 60 * 60_000;
-const MAX_ON_WIRE = 64;
 const SYNC_INTERVAL = 30_000;
 
-export function startSession({ state, now }: Turn, keys: SessionKeys, verdict: Record<string, unknown>): void {
-  const { chains, methods, events } = Object(verdict.grant);
-  const { name, url } = Object(verdict.wallet);
-  state.session = {
-    ...keys,
-    expiresAt: now + SESSION_LIFE,
-    wallet: { name: textOr(name, ''), url: textOr(url, '') },
-    grant: { chains: strings(chains), methods: strings(methods), events: strings(events) },
-    accounts: strings(verdict.accounts),
-    chain: textOr(verdict.chain, strings(chains)[0] ?? ''),
-    sent: 0,
-    received: 0,
-    cancels: [],
-  };
+export function startSession({ state, now }: Turn, keys: SessionKeys, terms: Terms): void {
+  state.session = { ...keys, ...terms, expiresAt: now + SESSION_LIFE, sent: 0, received: 0, cancels: [] };
 }
 
 export function closeSession(turn: Turn, session: Session): void {
@@ -69,15 +57,14 @@ export function sendOwed(turn: Turn, session: Session, seat: Seat): void {
   const post = (flags: number, json: string) =>
     send(turn, seat, flags, seal(session.sendKey, ++session.sent, utf8(json), state.maxPayload));
 
-  for (const request of openRequests(state).slice(0, MAX_ON_WIRE)) {
+  for (const request of requestWindow(state)) {
     // The relay's limit may have been lowered since the request was taken.
     const refusal = request.copy ? undefined : tooLarge(state, request.params);
     if (refusal) giveUp(turn, request, refusal);
   }
-  for (const cancel of session.cancels.splice(0)) post(0, JSON.stringify({ type: 'cancel', ...cancel }));
+  for (const cancel of session.cancels.splice(0)) post(QUIET, JSON.stringify({ type: 'cancel', ...cancel }));
 
-  const all = openRequests(state);
-  const onWire = all.slice(0, MAX_ON_WIRE);
+  const onWire = requestWindow(state);
   onWire.forEach((request, at) => {
     if (request.copy && !due(request.copy.at + state.bufferTtl)) return;
     request.left = true;
@@ -86,7 +73,7 @@ export function sendOwed(turn: Turn, session: Session, seat: Seat): void {
   });
 
   if (due(session.syncAt)) {
-    const next = all[MAX_ON_WIRE]?.id ?? state.nextId;
+    const next = openRequests(state)[onWire.length]?.id ?? state.nextId;
     post(QUIET, JSON.stringify({ type: 'sync', next, open: onWire.map(({ id }) => id) }));
     delete session.syncAt;
   }
@@ -117,8 +104,7 @@ function receive(turn: Turn, session: Session, payload: Uint8Array): void {
     const answered = answerRequest(turn, message.id, text, !!message.error);
     if (answered && !message.error) followSwitch(session, answered);
   } else if (message.type === 'state') {
-    session.accounts = strings(message.accounts);
-    session.chain = textOr(message.chain, session.chain);
+    updateTerms(session, message);
     const { seen } = message;
     if (typeof seen === 'number') sendAgain(turn, ({ id }) => id > seen);
   } else if (message.type === 'event' && session.grant.events.includes(textOr(message.name, ''))) {
@@ -129,8 +115,7 @@ function receive(turn: Turn, session: Session, payload: Uint8Array): void {
 /** Callers use the new chain as soon as a switch resolves, which may be before the wallet's `state` arrives. */
 function followSwitch(session: Session, { method, params }: Request): void {
   if (method !== 'wallet_switchEthereumChain') return;
-  const chain = `eip155:${Number(Object(parseFields(params)[0]).chainId)}`;
-  if (session.accounts.some((account) => account.startsWith(`${chain}:`))) session.chain = chain;
+  updateTerms(session, { chain: `eip155:${Number(Object(parseFields(params)[0]).chainId)}` });
 }
 
 function sendAgain({ state }: Turn, which: (request: Request) => boolean): void {

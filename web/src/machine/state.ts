@@ -36,14 +36,18 @@ export interface Pairing extends Offer {
   ready?: boolean;
 }
 
-export interface Session extends SessionKeys {
-  expiresAt: number;
+/** What the wallet agreed to. */
+export interface Terms {
   wallet: { name: string; url: string };
   grant: { chains: string[]; methods: string[]; events: string[] };
   /** CAIP-10. */
   accounts: string[];
   /** CAIP-2. */
   chain: string;
+}
+
+export interface Session extends SessionKeys, Terms {
+  expiresAt: number;
   /** The highest counter of each direction. */
   sent: number;
   received: number;
@@ -72,8 +76,15 @@ export interface Request {
   left?: boolean;
   /** Its latest copy, unless that may have been lost. */
   copy?: { offset: number; at: number };
-  /** `text` is a JSON object with `result` or `error`. It is `told` once a caller or a listener has had it. */
-  answer?: { text: string; at: number; unknown?: boolean; told?: boolean };
+  /** It is `told` once a caller or a listener has had it. */
+  answer?: Answer & { at: number; told?: boolean };
+}
+
+export interface Answer {
+  /** A JSON object with `result` or `error`. */
+  text: string;
+  /** The request left, and was given up on. */
+  unknown?: boolean;
 }
 
 /** A channel that is still to be closed. */

@@ -2,7 +2,7 @@
 
 import type { Hello, SlotFrame } from '../protocol/frames.js';
 import type { Offer, Reply } from '../protocol/handshake.js';
-import type { Request, State } from './state.js';
+import type { Answer, Request, State } from './state.js';
 
 export interface Call {
   ticket: string;
@@ -35,8 +35,8 @@ export interface WalletEvent {
 /** Nothing in it may be acted on until the new state is stored. */
 export interface Effects {
   frames: Uint8Array[];
-  /** Answer texts for this page's callers, by ticket. */
-  answers: Map<string, string>;
+  /** Answers for this page's callers, by ticket. */
+  answers: Map<string, Answer>;
   /** Answered requests for which no caller came. */
   unclaimed: Request[];
   events: WalletEvent[];

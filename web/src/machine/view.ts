@@ -4,22 +4,25 @@ import type { State } from './state.js';
 
 /**
  * - `disconnected`: there is no session and no pairing code.
- * - `connecting`: a pairing code has been made, and the relay is being reached.
- * - `waiting`: the code can be scanned.
- * - `key_exchange`: a wallet has opened the code and has yet to answer.
- * - `connected`: there is a session, and the relay is reached. The wallet itself may be asleep.
- * - `reconnecting`: there is a session, and the relay is away. Requests wait for it.
+ * - `connecting`: the relay is being reached for the first time.
+ * - `waiting`: the relay is reached, and the wallet is away or has yet to scan. Requests wait for it.
+ * - `key_exchange`: a wallet has opened the code, and pairing is under way.
+ * - `connected`: there is a session, and both ends are at the relay.
+ * - `reconnecting`: the relay is away. Requests wait for it.
  */
 export type Status = 'disconnected' | 'connecting' | 'waiting' | 'key_exchange' | 'connected' | 'reconnecting';
 
 const FAILURES_UNTIL_LOST = 5;
 
 export function statusOf({ pairing, session, line }: State): Status {
-  const reached = line?.up && !line.seat.refusals && line.seat.phase !== 'replaced';
-  if (session) return reached ? 'connected' : 'reconnecting';
-  if (!pairing) return 'disconnected';
-  if (!reached || !pairing.ready) return 'connecting';
-  return line.seat.peerPresent ? 'key_exchange' : 'waiting';
+  if (!line || !(pairing || session)) return 'disconnected';
+  if (pairing && !pairing.ready) return 'connecting';
+  const { phase, refusals, peerPresent } = line.seat;
+  if (line.failures || refusals || phase === 'replaced' || (!line.up && line.lastSlot)) return 'reconnecting';
+  if (session && !session.sent) return 'key_exchange';
+  if (phase !== 'live' && phase !== 'reading') return line.lastSlot > 1 ? 'reconnecting' : 'connecting';
+  if (!peerPresent) return 'waiting';
+  return session ? 'connected' : 'key_exchange';
 }
 
 export function failuresOf({ pairing, session, line }: State): number {
@@ -27,8 +30,6 @@ export function failuresOf({ pairing, session, line }: State): number {
 }
 
 export const isLost = (state: State): boolean => failuresOf(state) >= FAILURES_UNTIL_LOST;
-
-export const isWalletPresent = ({ session, line }: State): boolean => !!(session && line?.seat.peerPresent);
 
 /** The pairing URI, while it is worth showing. */
 export function uriOf({ pairing }: State, now: number): string | undefined {

@@ -6,6 +6,7 @@ import { open } from './envelope.js';
 import { basePoint, type Primitives } from './primitives.js';
 
 const POINT = 32;
+const KEM_KEY = 1184;
 const KEM_CIPHERTEXT = 1088;
 
 export interface Channel {
@@ -64,6 +65,8 @@ export async function makeOffer(
     noteKey: toHex(await derive('note')),
   };
 }
+
+export const proposalOf = (offer: Offer): string => fromUtf8(fromHex(offer.body).subarray(POINT + KEM_KEY));
 
 /** Gives `undefined` for anything but a SYNACK made for this offer. */
 export async function openReply(primitives: Primitives, offer: Offer, synack: Uint8Array): Promise<Reply | undefined> {

@@ -11,7 +11,7 @@ Object.defineProperty(crypto, 'subtle', { value: undefined });
 await loadPrimitives();
 
 const EVENTS = [
-  ...['connect', 'disconnect', 'accountsChanged', 'chainChanged', 'message', 'statusChanged', 'presenceChanged'],
+  ...['connect', 'disconnect', 'accountsChanged', 'chainChanged', 'message', 'statusChanged'],
   ...['display_uri', 'lateResponse', 'connection_lost', 'persistence_lost'],
 ];
 
@@ -65,6 +65,7 @@ class Page {
     this.provider = new Pairwire({
       dappMetadata: { name: 'Test', url: 'https://dapp.example' },
       relayUrl: 'https://relay.example',
+      optional: { chains: [10], events: ['news'] },
       storage: { update: (change) => this.#update(change) },
       WebSocket: world.relay.socketClass(this),
       clock: world.clock.of(this),

@@ -78,8 +78,8 @@ test('a page that slept learns that the wallet disconnected, after the answers m
   await world.advance(MINUTE);
   page.thaw();
   assert.deepEqual(await world.until(answered), ['a']);
-  await assert.rejects(world.until(open), { code: -32050 });
-  await assert.rejects(world.until(page.sign('c')), { code: 4900 });
+  await assert.rejects(world.until(open), { code: 4900, outcomeUnknown: true });
+  await assert.rejects(world.until(page.sign('c')), { code: 4900, outcomeUnknown: false });
   const [{ code, message }] = page.events('disconnect');
   assert.deepEqual([code, message, provider.getAccounts(), provider.hasStoredSession()], [4900, 'goodbye', [], false]);
 });
@@ -126,7 +126,7 @@ test('destroying a provider settles its calls, frees everything and keeps the se
   const answer = page.sign('a');
   await world.advance(SECOND);
   provider.destroy();
-  await assert.rejects(answer, { code: -32050 });
+  await assert.rejects(answer, { code: 4900, outcomeUnknown: true });
   await assert.rejects(page.sign('b'), { code: 4900 });
   await world.advance(SECOND);
   assert.deepEqual([page.sockets.length, world.clock.timersOf(page), world.channels.size], [0, 0, 0]);

@@ -23,7 +23,7 @@ test('pairing passes through each status and ends with the accounts', async () =
   assert.equal(await world.until(provider.getConnectionURI()), uri);
   wallet.scan(uri);
   await world.advance(SECOND);
-  wallet.decide();
+  wallet.decide().wake();
   assert.deepEqual(await world.until(accounts), [ADDRESS]);
   assert.ok(provider.isConnected() && provider.hasStoredSession());
   await world.advance(SECOND);
@@ -52,6 +52,12 @@ test("a refusal fails the pairing with the wallet's code", async () => {
   wallet.scan(uri).decide({ code: 5100, message: 'no such chain' });
   await assert.rejects(world.until(accounts), { name: 'PairwireError', code: 5100, message: 'no such chain' });
   assert.equal(provider.getStatus(), 'disconnected');
+});
+
+test('a grant that lacks something required is refused by name', async () => {
+  const { world, accounts, uri, wallet } = await showingCode({ required: { methods: ['eth_sendTransaction'] } });
+  wallet.scan(uri).decide();
+  await assert.rejects(world.until(accounts), { code: 5101, message: /eth_sendTransaction/ });
 });
 
 test('an expired code is closed and replaced by a fresh one', async () => {

@@ -13,8 +13,7 @@ test('requests wait for a sleeping wallet for longer than the buffer, and arrive
   wallet.sleep();
   const answers = Promise.all(numbers(100).map((number) => page.sign(number, { timeout: 20 * MINUTE })));
   await world.advance(12 * MINUTE);
-  assert.deepEqual(page.events('presenceChanged'), [true, false]);
-  assert.equal(page.provider.getStatus(), 'connected');
+  assert.deepEqual([page.provider.getStatus(), page.provider.isConnected()], ['waiting', true]);
   wallet.wake();
   assert.deepEqual((await world.until(answers)).flat(), numbers(100));
   assert.deepEqual(textsShown(wallet), numbers(100));
@@ -33,7 +32,7 @@ test('a request times out after five minutes as "outcome unknown", and the walle
   const { world, page, wallet } = await World.paired();
   wallet.approvesAll = false;
   const began = world.clock.time;
-  await assert.rejects(world.until(page.sign('a')), { code: -32050 });
+  await assert.rejects(world.until(page.sign('a')), { code: -32050, outcomeUnknown: true, message: /outcome unknown/ });
   assert.equal(Math.round((world.clock.time - began) / SECOND), 300);
   await world.advance(SECOND);
   assert.equal(wallet.heard.find(({ type }) => type === 'cancel').expired, true);
@@ -49,7 +48,7 @@ test('a request that never left says so, and is never sent afterwards', async ()
   const cancelled = page.sign('b', { signal: caller.signal });
   await assert.rejects(world.until(page.sign('a', { timeout: SECOND })), { code: -32051 });
   caller.abort();
-  await assert.rejects(world.until(cancelled), { code: -32052 });
+  await assert.rejects(world.until(cancelled), { code: -32052, outcomeUnknown: false });
   await assert.rejects(page.sign('c', { signal: caller.signal }), { code: -32052 });
   relay.down = false;
   await world.until(page.sign('d'));
@@ -63,7 +62,7 @@ test('a result that crosses its cancel is reported as a late response', async ()
   const answer = page.sign('a', { signal: caller.signal });
   await world.advance(SECOND);
   caller.abort();
-  await assert.rejects(world.until(answer), { code: -32050 });
+  await assert.rejects(world.until(answer), { code: -32052, outcomeUnknown: true });
   wallet.answer(wallet.shown[0]);
   await world.advance(5 * SECOND);
   assert.deepEqual(page.events('lateResponse'), [{ method: 'personal_sign', params: ['a'], result: ['a'] }]);
@@ -141,6 +140,7 @@ test("changes of account and chain, and granted events, reach every tab's listen
   const other = world.open({ hidden: true });
   await world.advance(SECOND);
   wallet.say({ type: 'state', accounts: [`eip155:1:${ADDRESS}`, 'eip155:10:0xb2'], chain: 'eip155:10' });
+  wallet.say({ type: 'state', accounts: ['eip155:10:0xb2', 'eip155:5:0xc3'], chain: 'eip155:5' });
   for (const name of ['news', 'ungranted']) wallet.say({ type: 'event', name, data: 7 });
   await world.advance(SECOND);
   for (const tab of [page, other]) {
