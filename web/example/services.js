@@ -14,7 +14,7 @@ export const checkout = fileURLToPath(new URL('../..', import.meta.url));
 export const binDirectory =
   process.env.TEST_BIN_DIR ?? join(process.env.CARGO_TARGET_DIR ?? join(checkout, 'target'), 'debug');
 
-export async function freePort() {
+async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');
   const { port } = server.address();
@@ -22,8 +22,8 @@ export async function freePort() {
   return port;
 }
 
-export async function startRelay({ port, flags = [] } = {}) {
-  const address = `127.0.0.1:${port ?? (await freePort())}`;
+export async function startRelay(flags = []) {
+  const address = `127.0.0.1:${await freePort()}`;
   return serve(join(binDirectory, 'pairwire-relay'), ['--listen', address, ...flags], `http://${address}`, '/readyz');
 }
 
@@ -80,5 +80,5 @@ async function serve(command, args, url, path = '/') {
     }
     await sleep(30);
   }
-  return { url, port: Number(new URL(url).port), stop };
+  return { url, stop };
 }

@@ -40,7 +40,7 @@ export class Connection {
     this.#settings = settings;
     this.clock = clock;
     this.store = new Store(storage === 'memory' ? undefined : (storage ?? indexedDbStore(settings.name)));
-    this.events = new Events(settings.chain, this.store.persistent);
+    this.events = new Events(settings.chain, this.store.persistent, options.autoReconnect !== false);
     this.#storedUntil = storage ? 0 : readHint(settings.name);
   }
 

@@ -49,8 +49,11 @@ interface Told {
 export class Events {
   readonly #listeners = new Map<string, Listener<never>[]>();
   #told: Told;
+  #loading: boolean;
 
-  constructor(chain: string, persistent: boolean) {
+  /** `loading` says that callers will see no state until the stored one is loaded. */
+  constructor(chain: string, persistent: boolean, loading: boolean) {
+    this.#loading = loading;
     const nothing = { session: undefined, accounts: '', uri: undefined, lost: false };
     this.#told = { ...nothing, status: 'disconnected', chain, persistent };
   }
@@ -90,7 +93,6 @@ export class Events {
   /** Emits an event for each fact that has changed since the last call. */
   tell(state: State, chain: string, persistent: boolean, now: number): void {
     const accounts = accountsOf(state);
-    const was = this.#told;
     const is: Told = {
       session: state.session?.channel.id,
       status: statusOf(state),
@@ -100,7 +102,10 @@ export class Events {
       lost: isLost(state),
       persistent,
     };
+    // Many dApps reload when the account or chain changes, so what a page loads with must not count as a change.
+    const was = this.#loading ? { ...this.#told, accounts: is.accounts, chain } : this.#told;
     this.#told = is;
+    this.#loading = false;
 
     if (was.persistent && !is.persistent) this.emit('persistence_lost', undefined);
     if (is.status !== was.status) this.emit('statusChanged', is.status);

@@ -109,7 +109,10 @@ export class PairwireDialog extends Base {
     this.#attempt = attempt;
     this.#failure = undefined;
     try {
-      await provider.request({ method: 'eth_requestAccounts' }, { signal: attempt.signal });
+      await provider.request(
+        { method: 'eth_requestAccounts' },
+        { signal: attempt.signal, timeout: Number.POSITIVE_INFINITY },
+      );
     } catch (error) {
       if (!attempt.signal.aborted) this.#failure = `Not connected: ${plain((error as Error).message)}`;
     }

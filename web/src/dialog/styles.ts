@@ -14,11 +14,12 @@ dialog::backdrop{background:#08120fa6;backdrop-filter:blur(3px)}
 header{display:flex;align-items:center;justify-content:space-between;gap:8px;text-align:start}
 h2{margin:0;font-size:19px;font-weight:650;letter-spacing:-.01em}
 p{margin:0;overflow-wrap:anywhere}
-.hint,.note{color:var(--muted);font-size:14px}
+.hint,.note{text-wrap:balance;color:var(--muted);font-size:14px}
 .frame{display:grid;place-items:center;aspect-ratio:1;width:100%;max-width:max(220px,100dvh - 290px);margin:auto;
 border:1px solid var(--line);border-radius:14px;background:var(--soft);overflow:hidden}
 .qr{display:block;width:100%;background:#fff;fill:#000;forced-color-adjust:none}
 .spinner{width:32px;height:32px;border:3px solid var(--line);border-top-color:var(--accent);border-radius:50%}
+.status+.hint{margin-top:-8px}
 .status{font-weight:550}
 .status:before{content:"";display:inline-block;width:8px;height:8px;margin:0 8px 1px 0;border-radius:50%;
 background:var(--accent)}

@@ -51,7 +51,7 @@ export function createView(root: ShadowRoot, actions: Actions) {
     { class: 'note' },
     'This browser cannot save the connection. It ends when the page closes.',
   );
-  const parts = [frame, status, check, hint, open, reveal, copy, link, store, retry, done, reject, note];
+  const parts = [frame, status, hint, check, open, reveal, copy, link, store, retry, done, reject, note];
   const body = element('div', { class: 'body' }, element('header', {}, title, close), ...parts);
   const dialog = element('dialog', { 'aria-labelledby': 'title' }, body);
 
@@ -118,9 +118,7 @@ export function createView(root: ShadowRoot, actions: Actions) {
 
 function hintFor({ session, phone }: Screen): string {
   if (session) return 'Your wallet should show the same code.';
-  return phone
-    ? 'Approve in your wallet, then come back to this page.'
-    : 'Scan the code with your wallet, and approve there.';
+  return phone ? 'Approve in your wallet, then come back to this page.' : 'Scan the code with your wallet.';
 }
 
 /** Pages on plain http have no clipboard API. If the old way fails too, the link is left selected. */

@@ -16,7 +16,7 @@ const MAX_OPEN_TEXT = 8 * 1024 * 1024;
 /** The part of a payload that is kept for the envelope and the fields around `params`. */
 const RESERVED_BYTES = 4096;
 /** A deadline noticed later than this was slept through. */
-const OVERSLEPT = 1000;
+export const OVERSLEPT = 1000;
 const CATCH_UP = 3000;
 /** How long an answer waits for its caller before it goes to a listener. */
 const CALLER_WAIT = 2000;

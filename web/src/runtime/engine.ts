@@ -3,6 +3,7 @@
  * only after that commits is anything sent, acknowledged or handed to a caller.
  */
 
+import { OVERSLEPT } from '../machine/requests.js';
 import { readState, type State } from '../machine/state.js';
 import { step } from '../machine/step.js';
 import type { Command, Effects, Signal, WalletEvent } from '../machine/turn.js';
@@ -167,8 +168,17 @@ export class Engine {
     if (this.#asleep) return;
     this.#tabs?.watch(holder);
     if (holder === this.#page) this.#link ??= new Link(this.#options, (signal) => this.#hear(signal));
-    if (Number.isFinite(wakeAt)) this.#alarm.set(Math.min(wakeAt - clock.now(), LONGEST_WAIT), () => void this.run());
+    if (Number.isFinite(wakeAt)) this.#stepAt(Math.min(wakeAt, clock.now() + LONGEST_WAIT));
     else this.#alarm.clear();
+  }
+
+  #stepAt(time: number): void {
+    const { clock } = this.#options;
+    this.#alarm.set(time - clock.now(), () => {
+      // A laptop whose lid was closed tells the page nothing.
+      if (clock.now() - time > OVERSLEPT) this.#link?.probe();
+      void this.run();
+    });
   }
 
   #hear(signal: Signal): void {

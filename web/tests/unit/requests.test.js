@@ -68,18 +68,23 @@ test('a result that crosses its cancel is reported as a late response', async ()
   assert.deepEqual(page.events('lateResponse'), [{ method: 'personal_sign', params: ['a'], result: ['a'] }]);
 });
 
-test('a page that slept through a deadline reads its mailbox first', async () => {
-  const { world, page, wallet } = await World.paired();
-  wallet.approvesAll = false;
-  const [approved, ignored] = ['a', 'b'].map((text) => page.sign(text, { timeout: MINUTE }));
-  await world.advance(SECOND);
-  page.suspend();
-  wallet.answer(wallet.shown[0]);
-  await world.advance(2 * MINUTE);
-  page.thaw();
-  assert.deepEqual(await world.until(approved), ['a']);
-  await assert.rejects(world.until(ignored, 3 * SECOND), { code: -32050 });
-});
+for (const [who, wake] of Object.entries({
+  'a page': (page) => page.thaw(),
+  'a laptop, whose pages are told nothing,': (page) => Object.assign(page, { frozen: false }),
+})) {
+  test(`${who} that slept through a deadline reads its mailbox first`, async () => {
+    const { world, page, wallet } = await World.paired();
+    wallet.approvesAll = false;
+    const [approved, ignored] = ['a', 'b'].map((text) => page.sign(text, { timeout: MINUTE }));
+    await world.advance(SECOND);
+    page.suspend();
+    wallet.answer(wallet.shown[0]);
+    await world.advance(2 * MINUTE);
+    wake(page);
+    assert.deepEqual(await world.until(approved), ['a']);
+    await assert.rejects(world.until(ignored, 3 * SECOND), { code: -32050 });
+  });
+}
 
 test('an answer that expired unread is fetched again', async () => {
   const { world, page, wallet } = await World.paired();
@@ -145,9 +150,22 @@ test("changes of account and chain, and granted events, reach every tab's listen
   await world.advance(SECOND);
   for (const tab of [page, other]) {
     assert.deepEqual(tab.events('chainChanged'), ['0xa']);
-    assert.deepEqual(tab.events('accountsChanged'), [[ADDRESS], ['0xb2']]);
+    assert.deepEqual(tab.events('accountsChanged').at(-1), ['0xb2']);
     assert.deepEqual(tab.events('message'), [{ type: 'news', data: 7 }]);
   }
+});
+
+test('loading a session is not a change of account or chain', async () => {
+  const { world, wallet } = await World.paired();
+  wallet.state.chain = 'eip155:10';
+  wallet.say({ type: 'state', ...wallet.state });
+  await world.advance(SECOND);
+  const next = world.open();
+  await world.advance(SECOND);
+  assert.deepEqual(
+    ['connect', 'chainChanged', 'accountsChanged'].map((name) => next.events(name)),
+    [[{ chainId: '0xa' }], [], []],
+  );
 });
 
 test('the chain has changed by the time a switch resolves', async () => {

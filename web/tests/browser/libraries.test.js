@@ -1,0 +1,96 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { verifyMessage } from 'viem';
+import { chain, eventually, inScene, scan } from '../support/scene.js';
+
+const RECIPIENT = '0x000000000000000000000000000000000000dEaD';
+
+/** Runs `connect` in a page with a provider and a dialog, and scans the code that it brings up. */
+async function connectWith(scene, connect) {
+  const page = await scene.open('libraries/');
+  await page.evaluate(() => document.body.append(new PairwireDialog(makeProvider())));
+  const [address, wallet] = await Promise.all([
+    page.evaluate(connect),
+    scan(page).then((uri) => scene.startWallet(uri)),
+  ]);
+  assert.equal(address, wallet.address);
+  return { page, wallet };
+}
+
+async function assertSignedAndSent({ address }, [signature, hash]) {
+  assert.ok(await verifyMessage({ address, message: 'hello', signature }));
+  const receipt = await eventually(() => chain.call('eth_getTransactionReceipt', hash), 'the transaction is mined');
+  assert.deepEqual([receipt.status, receipt.from], ['0x1', address.toLowerCase()]);
+}
+
+test(
+  'viem connects, signs and sends, and does not repeat a transaction that timed out',
+  inScene({}, async (scene) => {
+    const { page, wallet } = await connectWith(scene, async () => {
+      window.client = viem.createWalletClient({ chain: viem.foundry, transport: viem.custom(provider) });
+      [window.account] = await client.requestAddresses();
+      return account;
+    });
+    const signAndSend = async (to) => [
+      await client.signMessage({ account, message: 'hello' }),
+      await client.sendTransaction({ account, to, value: 1n }),
+    ];
+    await assertSignedAndSent(wallet, await page.evaluate(signAndSend, RECIPIENT));
+
+    wallet.pause();
+    const sendImpatiently = async (to) => {
+      const methods = [];
+      const request = (args) => methods.push(args.method) && provider.request(args, { timeout: 200 });
+      const hasty = viem.createWalletClient({ chain: viem.foundry, transport: viem.custom({ request }) });
+      const error = await hasty.sendTransaction({ account, to, value: 1n }).catch((thrown) => thrown.walk());
+      return [error.outcomeUnknown, methods.filter((method) => method.endsWith('sendTransaction')).length];
+    };
+    assert.deepEqual(await page.evaluate(sendImpatiently, RECIPIENT), [true, 1]);
+  }),
+);
+
+test(
+  'ethers connects, signs and sends',
+  inScene({}, async (scene) => {
+    const { page, wallet } = await connectWith(scene, async () => {
+      window.signer = await new ethers.BrowserProvider(provider).getSigner();
+      return signer.address;
+    });
+    const signAndSend = async (to) => [
+      await signer.signMessage('hello'),
+      (await (await signer.sendTransaction({ to, value: 1n })).wait()).hash,
+    ];
+    await assertSignedAndSent(wallet, await page.evaluate(signAndSend, RECIPIENT));
+  }),
+);
+
+test(
+  'wagmi finds the provider by EIP-6963, connects, comes back after a reload, signs, sends and disconnects',
+  inScene({}, async (scene) => {
+    await scene.context.addInitScript(() => {
+      window.configure = () =>
+        wagmi.createConfig({ chains: [viem.foundry], transports: { 31337: viem.custom(provider) } });
+    });
+    const { page, wallet } = await connectWith(scene, async () => {
+      const config = configure();
+      const connector = config.connectors.find(({ name }) => name === 'Pairwire');
+      return (await wagmi.connect(config, { connector })).accounts[0];
+    });
+
+    await page.reload();
+    const signAndSend = async (to) => {
+      makeProvider();
+      window.config = configure();
+      await wagmi.reconnect(config);
+      return [
+        await wagmi.signMessage(config, { message: 'hello' }),
+        await wagmi.sendTransaction(config, { to, value: 1n }),
+      ];
+    };
+    await assertSignedAndSent(wallet, await page.evaluate(signAndSend, RECIPIENT));
+
+    await page.evaluate(() => wagmi.disconnect(config));
+    await eventually(() => wallet.events('disconnected').length, 'the wallet is told');
+    assert.equal(await page.evaluate(() => wagmi.getConnection(config).status), 'disconnected');
+  }),
+);
