@@ -16,8 +16,6 @@
 //! Inside, a request passes from `server` (listeners and the gate) through a `dialect`, which
 //! `socket` drives, to the `hub` (seats, `limits`, `metrics`) and on to a `store`.
 
-#![allow(dead_code, reason = "parts of the core await the outside dialects")]
-
 mod config;
 mod dialect;
 mod error;

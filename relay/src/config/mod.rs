@@ -38,6 +38,15 @@ pub struct Config {
     /// The PEM private key of that certificate.
     #[arg(long, value_name = "FILE")]
     pub tls_key: Option<PathBuf>,
+    /// Switches off QRL Connect at /relay.
+    #[arg(long)]
+    pub no_qrl: bool,
+    /// Switches off WalletConnect at /walletconnect.
+    #[arg(long)]
+    pub no_walletconnect: bool,
+    /// Switches off Radix Connect at /api/v1 and /api/v2.
+    #[arg(long)]
+    pub no_radix: bool,
     /// How long a message waits for its receiver.
     #[arg(long, value_name = "TIME", value_parser = duration, default_value = written(limits::BUFFER_TTL))]
     pub buffer_ttl: Duration,

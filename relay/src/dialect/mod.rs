@@ -1,12 +1,21 @@
 //! The wire formats that the relay speaks. Each only translates to [`crate::hub`].
 
+mod http;
+mod json;
 mod native;
+mod qrl;
+mod radix;
+mod take;
+mod walletconnect;
 
-use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
 use axum::Router;
 
-use crate::hub::Hub;
+use crate::Config;
+
+/// A payload up to this far past the limit is refused by name, and the socket lives on.
+const OVERSIZE_GRACE: usize = 64 * 1024;
 
 /// A wire format, and the namespace of its channels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -33,6 +42,16 @@ impl Dialect {
 
 /// The routes of every dialect that is switched on. A handler begins with
 /// [`Gate::admit`](crate::server::Gate::admit).
-pub(crate) fn routes(_hub: &Arc<Hub>) -> Router {
-    Router::new().merge(native::routes())
+pub(crate) fn routes(config: &Config) -> Router {
+    let outside = [
+        (config.no_qrl, qrl::routes()),
+        (config.no_walletconnect, walletconnect::routes()),
+        (config.no_radix, radix::routes()),
+    ];
+    let served = outside.into_iter().filter_map(|(is_off, routes)| (!is_off).then_some(routes));
+    served.fold(native::routes(), Router::merge)
+}
+
+fn unix_time() -> Duration {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
 }

@@ -9,15 +9,13 @@ use bytes::Bytes;
 use pairwire_proto::Seat;
 use pairwire_proto::wire::{self, ClientFrame, ErrorCode, RelayFrame, SendFlags};
 
-use super::Dialect;
+use super::{Dialect, OVERSIZE_GRACE};
 use crate::hub::{Client, Event, Refusal};
 use crate::server::Gate;
 use crate::socket::websocket::{Upgrade, WebSocket};
 use crate::socket::{End, Incoming, Link, Session, drive};
 use crate::store::{Ack, Address, Departure, IfHeld, Join, Message, Outgoing, Who};
 
-/// A payload up to this far past the limit is refused by name, and the socket lives on.
-const OVERSIZE_GRACE: usize = 64 * 1024;
 const MOST_HELD_CONFIRMATIONS: usize = 32;
 
 pub(super) fn routes() -> Router {

@@ -14,9 +14,7 @@ use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
-pub(crate) use self::gate::Gate;
-#[allow(unused_imports)]
-pub(crate) use self::gate::read_body;
+pub(crate) use self::gate::{Gate, read_body};
 use self::listener::Listener;
 pub(crate) use self::stream::Stream;
 use crate::hub::Hub;
@@ -84,7 +82,7 @@ impl Relay {
         }
         let listener = Listener {
             hub: hub.clone(),
-            router: dialect::routes(&hub).merge(probes::health()),
+            router: dialect::routes(&hub.config).merge(probes::health()),
             connections: connections.clone(),
             limits_addresses: true,
             closing,

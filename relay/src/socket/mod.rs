@@ -21,6 +21,9 @@ use bytes::Bytes;
 pub(crate) use self::driver::drive;
 use crate::hub::{Client, Event};
 
+/// What a socket may hold in transit however full the node is, so that small messages always pass.
+pub(crate) const FREE_TRANSIT_BYTES: usize = 16 * 1024;
+
 /// A dialect's state for one client. Box what is rare and large in its futures, since their size
 /// is paid by every idle socket.
 pub(crate) trait Session: Send + Sized + 'static {

@@ -19,15 +19,13 @@ use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 use self::decoder::{Decoder, Item};
 use self::output::Output;
 pub(crate) use self::upgrade::Upgrade;
-use super::{End, Incoming, Transport};
+use super::{End, FREE_TRANSIT_BYTES, Incoming, Transport};
 use crate::limits::Charge;
 use crate::server::Stream;
 
 const READ_BYTES: usize = 32 * 1024;
 /// How long one message may take to arrive.
 const MESSAGE_TIMEOUT: Duration = Duration::from_secs(120);
-/// What a socket may hold in transit however full the node is, so that small messages always pass.
-const FREE_TRANSIT_BYTES: usize = 16 * 1024;
 
 thread_local! {
     static SCRATCH: RefCell<Box<[u8]>> = RefCell::new(vec![0; READ_BYTES].into());

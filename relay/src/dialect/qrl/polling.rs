@@ -1,0 +1,275 @@
+//! Long polling: a connection made of HTTP requests, which must all reach this node.
+//!
+//! The request handlers and the client's task meet in an [`Exchange`], which holds at most one GET,
+//! one POST and one WebSocket. Output counts as written once a GET that is still open has taken it.
+
+use std::collections::HashMap;
+use std::future::poll_fn;
+use std::sync::Arc;
+use std::task::{Context, Poll, Waker};
+
+use axum::body::Body;
+use axum::response::{IntoResponse, Response};
+use bytes::Bytes;
+use pairwire_proto::socketio::{MAX_PACKET_BYTES, Packet, SEPARATOR};
+use parking_lot::{Mutex, MutexGuard};
+use tokio::sync::oneshot;
+
+use super::Rejection;
+use super::engine::new_sid;
+use crate::dialect::http::charged_answer;
+use crate::dialect::json::push_all;
+use crate::hub::{Caller, Refusal};
+use crate::limits::{Charge, Meter};
+use crate::server::read_body;
+use crate::socket::websocket::{Upgrade, WebSocket};
+use crate::socket::{End, FREE_TRANSIT_BYTES, Transport};
+
+const TEXT: &str = "text/plain; charset=utf-8";
+
+/// The node's polling clients, by their `sid`. Each counts as a socket, which bounds them.
+#[derive(Default)]
+pub(super) struct Exchanges(Mutex<HashMap<String, Arc<Exchange>>>);
+
+/// The handlers' end.
+#[derive(Default)]
+pub(super) struct Exchange(Mutex<State>);
+
+#[derive(Default)]
+struct State {
+    get: Option<oneshot::Sender<Response>>,
+    post: Option<Post>,
+    upgrade: Upgrading,
+    end: Option<End>,
+    waker: Option<Waker>,
+}
+
+struct Post {
+    unread: Bytes,
+    done: oneshot::Sender<()>,
+}
+
+#[derive(Default)]
+enum Upgrading {
+    #[default]
+    No,
+    Dialled,
+    /// The client moves once its GET has ended, so no GET is kept waiting.
+    Probed,
+    Done(Box<WebSocket>),
+}
+
+/// The end that the client's task holds.
+pub(super) struct Polling {
+    sid: String,
+    exchanges: Arc<Exchanges>,
+    exchange: Arc<Exchange>,
+    output: Vec<u8>,
+    transit: Arc<Meter>,
+    charge: Charge,
+}
+
+pub(super) enum Arrival {
+    Packet(Bytes),
+    /// Comes after all that was posted.
+    Socket(Box<WebSocket>),
+}
+
+impl Exchanges {
+    pub fn open(self: &Arc<Self>, caller: &Caller) -> (Arc<Exchange>, Polling) {
+        let (sid, exchange) = (new_sid(), Arc::<Exchange>::default());
+        self.0.lock().insert(sid.clone(), exchange.clone());
+        let (transit, exchanges, output) = (caller.hub.transit.clone(), self.clone(), Vec::new());
+        let charge = transit.charge();
+        (exchange.clone(), Polling { sid, exchanges, exchange, output, transit, charge })
+    }
+
+    pub fn find(&self, sid: &str) -> Option<Arc<Exchange>> {
+        self.0.lock().get(sid).cloned()
+    }
+}
+
+impl Exchange {
+    /// Serves a GET. The heartbeat bounds its wait.
+    pub fn poll(
+        &self,
+    ) -> Result<impl Future<Output = Result<Response, Rejection>> + use<>, Rejection> {
+        let (get, answer) = oneshot::channel();
+        self.offer(get, |state| &mut state.get)?;
+        Ok(async { answer.await.map_err(|_| Rejection::UnknownSid) })
+    }
+
+    /// Serves a POST, and answers once its packets have been taken up.
+    pub async fn post(&self, caller: &Caller, body: Body) -> Result<Response, Rejection> {
+        // The packets in a body that cannot be read are lost, and later ones must not overtake them.
+        let unread = read_body(caller, body, MAX_PACKET_BYTES).await.inspect_err(|refusal| {
+            self.end(match refusal {
+                Refusal::PayloadTooLarge { .. } => End::TooLarge,
+                Refusal::RelayFull => End::Overloaded,
+                _ => End::Broken,
+            });
+        })?;
+        let mut charge = caller.hub.transit.charge();
+        charge.set(unread.len());
+        if unread.is_empty() || str::from_utf8(&unread).is_err() {
+            self.end(End::ProtocolError);
+            return Err(Rejection::BadRequest);
+        }
+        let (done, taken) = oneshot::channel();
+        self.offer(Post { unread, done }, |state| &mut state.post)?;
+        taken.await.map(|()| "ok".into_response()).map_err(|_| Rejection::BadRequest)
+    }
+
+    /// Serves a WebSocket that means to take over. If it fails to, polling goes on.
+    pub fn upgrade(self: Arc<Self>, caller: &Caller, to: Upgrade) -> Result<Response, Rejection> {
+        match &mut self.0.lock().upgrade {
+            upgrade @ Upgrading::No => *upgrade = Upgrading::Dialled,
+            _ => return Err(Rejection::BadRequest),
+        }
+        let (attempt, patience) = (Attempt(self), caller.config().handshake_timeout);
+        Ok(to.accept(caller, MAX_PACKET_BYTES, move |socket| async move {
+            let _ = tokio::time::timeout(patience, attempt.probe(socket)).await;
+        }))
+    }
+
+    fn end(&self, end: End) {
+        self.change().end.get_or_insert(end);
+    }
+
+    /// Two requests of a kind at once have no order, so Engine.IO ends the connection.
+    fn offer<T>(&self, new: T, slot: fn(&mut State) -> &mut Option<T>) -> Result<(), Rejection> {
+        let mut state = self.change();
+        if state.end.is_some() {
+            return Err(Rejection::UnknownSid);
+        }
+        if slot(&mut state).is_some() {
+            state.end = Some(End::ProtocolError);
+            return Err(Rejection::BadRequest);
+        }
+        *slot(&mut state) = Some(new);
+        Ok(())
+    }
+
+    /// Locks the state, and has the client's task look at it afterwards.
+    fn change(&self) -> MutexGuard<'_, State> {
+        let mut state = self.0.lock();
+        if let Some(waker) = state.waker.take() {
+            waker.wake();
+        }
+        state
+    }
+
+    /// Locks the state for the client's task, unless the connection is over.
+    fn watch(&self, cx: &mut Context<'_>) -> Result<MutexGuard<'_, State>, End> {
+        let mut state = self.0.lock();
+        state.waker = Some(cx.waker().clone());
+        // A page that is closed or reloaded abandons its GET. Its seat must be free at once.
+        if state.get.as_mut().is_some_and(|get| get.poll_closed(cx).is_ready()) {
+            return Err(End::Broken);
+        }
+        state.end.map_or(Ok(state), Err)
+    }
+}
+
+/// One try at an upgrade. However it ends, another may follow.
+struct Attempt(Arc<Exchange>);
+
+impl Attempt {
+    async fn probe(&self, mut socket: WebSocket) -> Result<(), End> {
+        expect(&mut socket, Packet::Ping("probe")).await?;
+        socket.text(&[Packet::Pong("probe").to_string().as_bytes()]);
+        poll_fn(|cx| socket.poll_flush(cx)).await?;
+        self.0.change().upgrade = Upgrading::Probed;
+        expect(&mut socket, Packet::Upgrade).await?;
+        self.0.change().upgrade = Upgrading::Done(Box::new(socket));
+        Ok(())
+    }
+}
+
+impl Drop for Attempt {
+    fn drop(&mut self) {
+        if let upgrade @ (Upgrading::Dialled | Upgrading::Probed) = &mut self.0.0.lock().upgrade {
+            *upgrade = Upgrading::No;
+        }
+    }
+}
+
+/// No rate limit watches this socket yet, so it gets only a few reads.
+async fn expect(socket: &mut WebSocket, wanted: Packet<'_>) -> Result<(), End> {
+    for _ in 0..16 {
+        if let Some(message) = poll_fn(|cx| socket.poll_receive(cx)).await? {
+            let is_wanted = message.bytes == wanted.to_string();
+            return if is_wanted { Ok(()) } else { Err(End::ProtocolError) };
+        }
+    }
+    Err(End::ProtocolError)
+}
+
+impl Polling {
+    pub fn sid(&self) -> &str {
+        &self.sid
+    }
+
+    /// The packets that no GET has taken yet.
+    pub fn output(&self) -> &[u8] {
+        &self.output
+    }
+
+    pub fn push(&mut self, parts: &[&[u8]]) {
+        if !self.output.is_empty() {
+            self.output.push(SEPARATOR as u8);
+        }
+        push_all(&mut self.output, parts);
+    }
+
+    pub fn poll_arrival(&mut self, cx: &mut Context<'_>) -> Poll<Result<Arrival, End>> {
+        let mut state = self.exchange.watch(cx)?;
+        if let Some(Post { mut unread, done }) = state.post.take() {
+            let Some(length) = unread.iter().position(|byte| char::from(*byte) == SEPARATOR) else {
+                let _ = done.send(());
+                return Poll::Ready(Ok(Arrival::Packet(unread)));
+            };
+            state.post = Some(Post { unread: unread.slice(length + 1..), done });
+            unread.truncate(length);
+            return Poll::Ready(Ok(Arrival::Packet(unread)));
+        }
+        if matches!(state.upgrade, Upgrading::Probed | Upgrading::Done(_)) {
+            state.answer_get(&Packet::Noop);
+        }
+        match std::mem::take(&mut state.upgrade) {
+            Upgrading::Done(socket) => return Poll::Ready(Ok(Arrival::Socket(socket))),
+            unfinished => state.upgrade = unfinished,
+        }
+        Poll::Pending
+    }
+
+    pub fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), End>> {
+        if !self.charge.set(self.output.len().saturating_sub(FREE_TRANSIT_BYTES)) {
+            return Poll::Ready(Err(End::Overloaded));
+        }
+        let Some(get) = self.exchange.watch(cx)?.get.take() else { return Poll::Pending };
+        let charge = std::mem::replace(&mut self.charge, self.transit.charge());
+        let answer = charged_answer(TEXT, std::mem::take(&mut self.output), charge);
+        Poll::Ready(get.send(answer).map_err(|_| End::Broken))
+    }
+
+    pub fn finish(&mut self, end: End) {
+        let goodbye = if end == End::Closed { Packet::Noop } else { Packet::Close };
+        self.exchange.0.lock().answer_get(&goodbye);
+    }
+}
+
+impl Drop for Polling {
+    fn drop(&mut self) {
+        self.exchanges.0.lock().remove(&self.sid);
+        *self.exchange.0.lock() = State { end: Some(End::Closed), ..State::default() };
+    }
+}
+
+impl State {
+    fn answer_get(&mut self, packet: &Packet) {
+        if let Some(get) = self.get.take() {
+            let _ = get.send(packet.to_string().into_response());
+        }
+    }
+}

@@ -1,0 +1,120 @@
+//! One Socket.IO client: packets in, a seat's events out.
+//!
+//! The client cannot acknowledge a message, so the relay does that for it once the message has been
+//! written. Until then it stays in the mailbox, and the next join gets it.
+
+use pairwire_proto::Seat;
+use pairwire_proto::socketio::events::{self, Change, Presence};
+use pairwire_proto::socketio::{Packet, PacketError};
+use serde_json::json;
+
+use super::engine::{Engine, new_sid};
+use crate::hub::{Event, Refusal};
+use crate::socket::{End, Incoming, Link, Session};
+use crate::store::{Ack, Departure};
+
+#[derive(Default)]
+pub(super) struct Qrl {
+    is_in_namespace: bool,
+    pub(super) seated: Option<Seated>,
+}
+
+/// What the dialect knows of the one seat that a client may hold.
+pub(super) struct Seated {
+    pub channel_id: Box<str>,
+    pub seat: Seat,
+    /// The start of each envelope from the peer. A stored message is the rest of it, since the
+    /// channel id opens the channel and so is never stored.
+    pub envelope_head: Box<[u8]>,
+    pub last_seq: Option<u64>,
+    /// The offset of the last message in the output.
+    pub unwritten: Option<u64>,
+}
+
+impl Seated {
+    pub fn new(channel_id: &str, seat: Seat) -> Self {
+        let peer = json!(events::ClientType::from(seat.peer()));
+        let envelope_head = format!(r#"{{"id":"{channel_id}","clientType":{peer},"#);
+        let (channel_id, envelope_head) = (channel_id.into(), envelope_head.as_bytes().into());
+        Self { channel_id, seat, envelope_head, last_seq: None, unwritten: None }
+    }
+}
+
+impl Session for Qrl {
+    type Key = ();
+    type Transport = Engine;
+
+    const STEADY_PINGS: bool = true;
+
+    fn open(&mut self, link: &mut Link<Self>) {
+        link.transport.open(link.client.caller.config());
+    }
+
+    async fn receive(&mut self, link: &mut Link<Self>, message: Incoming) {
+        let text = str::from_utf8(&message.bytes).ok().filter(|_| message.is_text);
+        match text.ok_or(PacketError::Binary).and_then(Packet::decode) {
+            Ok(Packet::Event { ack, name, argument }) if self.is_in_namespace => {
+                let argument = argument.unwrap_or("null");
+                match &*name {
+                    events::MESSAGE => self.message(link, ack, argument).await,
+                    name => Box::pin(self.rare_call(link, name, ack, argument)).await,
+                }
+            }
+            Ok(Packet::Connect { namespace, .. }) => self.enter(link, namespace),
+            Ok(Packet::Ping(echo)) => link.transport.send(&Packet::Pong(echo)),
+            Ok(Packet::Pong(_) | Packet::Noop | Packet::Ack { .. }) => {}
+            Ok(Packet::Disconnect | Packet::Close) => link.end(End::Closed),
+            _ => {
+                link.client.caller.refuse(Refusal::BadFrame);
+                link.end(End::ProtocolError);
+            }
+        }
+    }
+
+    fn event(&mut self, link: &mut Link<Self>, (): &(), event: Event) {
+        let Some(seated) = &mut self.seated else { return };
+        let peer = seated.seat.peer();
+        let (seat, change) = match event {
+            Event::Message(message) => {
+                seated.unwritten = Some(message.offset);
+                let parts = [br#"42["message","#, &*seated.envelope_head, &message.payload, b"]"];
+                return link.transport.send_mail(&parts);
+            }
+            Event::Live => return,
+            Event::PeerArrived => (peer, Change::Join),
+            Event::PeerLeft(Departure::Leave) => (peer, Change::Leave),
+            Event::PeerLeft(Departure::Disconnect) => (peer, Change::Disconnect),
+            Event::Closed(tombstone) => {
+                self.seated = None;
+                (tombstone.by, Change::Close)
+            }
+            // These clients join only when they connect, and they connect again by themselves.
+            Event::Replaced | Event::Lost => return link.end(End::SeatLost),
+        };
+        let news = json!(Presence { event: change, client_type: seat.into() }).to_string();
+        let name = events::PRESENCE.into();
+        link.transport.send(&Packet::Event { ack: None, name, argument: Some(&news) });
+    }
+
+    async fn written(&mut self, link: &mut Link<Self>) {
+        if let Some(offset) = self.seated.as_mut().and_then(|seated| seated.unwritten.take()) {
+            link.client.ack(&(), Ack::Through(offset)).await;
+        }
+    }
+
+    fn ping(&mut self, link: &mut Link<Self>) {
+        link.transport.send(&Packet::Ping(""));
+    }
+}
+
+impl Qrl {
+    fn enter(&mut self, link: &mut Link<Self>, namespace: &str) {
+        if namespace != "/" {
+            let data = r#"{"message":"Invalid namespace"}"#;
+            link.transport.send(&Packet::ConnectError { namespace, data });
+        } else if !std::mem::replace(&mut self.is_in_namespace, true) {
+            let data = json!({ "sid": new_sid() }).to_string();
+            link.transport.send(&Packet::Connect { namespace, data: Some(&data) });
+        }
+    }
+}

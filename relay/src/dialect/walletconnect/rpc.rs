@@ -1,0 +1,256 @@
+//! What a client may send, read and checked whole before any of it is carried out.
+
+use std::time::Duration;
+
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use serde_json::{Value, json};
+
+use crate::dialect::json::{self, object};
+use crate::dialect::{Dialect, unix_time};
+use crate::hub::Refusal;
+use crate::store::{Address, Outgoing};
+
+const MOST_IN_A_BATCH: usize = 500;
+const MAX_ID_BYTES: usize = 128;
+const SESSION_CALL_TTL: u64 = 300;
+const PROPOSAL_TAG: u32 = 1100;
+const PROPOSAL_RESPONSE_TAG: u32 = 1101;
+const SETTLEMENT_TAG: u32 = 1102;
+const SESSION_REQUEST_TAG: u32 = 1108;
+
+/// A call, or the acknowledgement of a push.
+#[derive(Deserialize)]
+pub(super) struct Frame<'a> {
+    /// Raw, since SDKs use numbers too long for a double.
+    #[serde(borrow)]
+    pub id: &'a RawValue,
+    pub method: Option<String>,
+    params: Option<&'a RawValue>,
+    pub result: Option<&'a RawValue>,
+}
+
+/// 64 hex digits, as the client wrote them.
+#[derive(Clone, PartialEq, Eq, Hash, Deserialize)]
+pub(super) struct Topic(Box<str>);
+
+pub(super) enum Call {
+    Subscribe(Topic),
+    BatchSubscribe(Vec<Topic>),
+    Unsubscribe(Vec<Topic>),
+    Fetch(Vec<Topic>),
+    /// Subscribes first, if it names a topic for that.
+    Publish(Option<Topic>, Vec<(Topic, Outgoing)>),
+}
+
+/// An error as WalletConnect's own relay gives it: a code, and a name in `data`.
+pub(super) enum Fault {
+    Payload { name: &'static str, message: &'static str },
+    Refused(Refusal),
+}
+
+pub(super) const UNREADABLE: Fault =
+    Fault::Payload { name: "Serialization", message: "not a JSON-RPC frame with an id" };
+const UNKNOWN_METHOD: Fault = Fault::Payload { name: "InvalidMethod", message: "unknown method" };
+const BAD_PARAMS: Fault = Fault::Payload {
+    name: "InvalidParams",
+    message: "a parameter is missing or has the wrong type",
+};
+const BAD_TOPIC: Fault =
+    Fault::Payload { name: "InvalidTopic", message: "a topic is 64 hex digits" };
+const BAD_TTL: Fault =
+    Fault::Payload { name: "InvalidParams", message: "a ttl is at least 1 second" };
+const LONG_BATCH: Fault =
+    Fault::Payload { name: "BatchLimitExceeded", message: "a batch holds at most 500 entries" };
+
+#[derive(Deserialize)]
+struct OneTopic {
+    topic: Topic,
+}
+
+#[derive(Deserialize)]
+struct Topics {
+    topics: Vec<Topic>,
+}
+
+#[derive(Deserialize)]
+struct Subscriptions {
+    subscriptions: Vec<OneTopic>,
+}
+
+#[derive(Deserialize)]
+struct Publish<'a> {
+    topic: Topic,
+    #[serde(borrow)]
+    message: &'a RawValue,
+    ttl: u64,
+    tag: Option<u32>,
+    attestation: Option<&'a RawValue>,
+}
+
+#[derive(Deserialize)]
+struct Messages<'a> {
+    #[serde(borrow)]
+    messages: Vec<Publish<'a>>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Propose<'a> {
+    pairing_topic: Topic,
+    #[serde(borrow)]
+    session_proposal: &'a RawValue,
+    attestation: Option<&'a RawValue>,
+    ttl: Option<u64>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Approve<'a> {
+    pairing_topic: Topic,
+    session_topic: Topic,
+    #[serde(borrow)]
+    session_proposal_response: &'a RawValue,
+    session_settlement_request: &'a RawValue,
+    ttl: Option<u64>,
+}
+
+impl<'a> Frame<'a> {
+    pub fn read(bytes: &'a [u8]) -> Option<Self> {
+        let is_id = |id: &str| id.len() <= MAX_ID_BYTES && !id.starts_with(['{', '[']);
+        object(str::from_utf8(bytes).ok()?).filter(|frame: &Self| is_id(frame.id.get()))
+    }
+
+    pub fn call(&self, method: &str) -> Result<Call, Fault> {
+        let topic = || self.params::<OneTopic>()?.topic.checked();
+        let topics = || batch(self.params::<Topics>()?.topics, Topic::checked);
+        Ok(match method {
+            "irn_subscribe" => Call::Subscribe(topic()?),
+            "irn_batchSubscribe" => Call::BatchSubscribe(topics()?),
+            "irn_unsubscribe" => Call::Unsubscribe(vec![topic()?]),
+            "irn_batchUnsubscribe" => {
+                let Subscriptions { subscriptions } = self.params()?;
+                Call::Unsubscribe(batch(subscriptions, |one| one.topic.checked())?)
+            }
+            "irn_fetchMessages" => Call::Fetch(vec![topic()?]),
+            "irn_batchFetchMessages" => Call::Fetch(topics()?),
+            "irn_publish" => Call::Publish(None, vec![self.params::<Publish>()?.checked()?]),
+            "irn_batchPublish" => {
+                Call::Publish(None, batch(self.params::<Messages>()?.messages, Publish::checked)?)
+            }
+            "wc_proposeSession" => self.params::<Propose>()?.call()?,
+            "wc_approveSession" => self.params::<Approve>()?.call()?,
+            _ => return Err(UNKNOWN_METHOD),
+        })
+    }
+
+    fn params<T: Deserialize<'a>>(&self) -> Result<T, Fault> {
+        self.params.and_then(|params| object(params.get())).ok_or(BAD_PARAMS)
+    }
+}
+
+impl Topic {
+    pub fn as_bytes(&self) -> &[u8] {
+        self.0.as_bytes()
+    }
+
+    pub fn address(&self) -> Address {
+        Address::named(Dialect::WalletConnect, &self.0)
+    }
+
+    fn checked(self) -> Result<Self, Fault> {
+        let is_valid = self.0.len() == 64 && self.0.bytes().all(|byte| byte.is_ascii_hexdigit());
+        if is_valid { Ok(self) } else { Err(BAD_TOPIC) }
+    }
+}
+
+impl<'a> Publish<'a> {
+    fn of_session(topic: Topic, message: &'a RawValue, tag: u32, ttl: Option<u64>) -> Self {
+        let ttl = ttl.unwrap_or(SESSION_CALL_TTL);
+        Self { topic, message, ttl, tag: Some(tag), attestation: None }
+    }
+
+    /// The payload is a push's `data` after its topic, which opens the channel and is never stored.
+    fn checked(self) -> Result<(Topic, Outgoing), Fault> {
+        let (message, attestation) = (self.message.get(), self.attestation.map(RawValue::get));
+        if !message.starts_with('"') || attestation.is_some_and(|json| !json.starts_with('"')) {
+            return Err(BAD_PARAMS);
+        }
+        if self.ttl == 0 {
+            return Err(BAD_TTL);
+        }
+        let (now, tag) = (unix_time().as_millis(), self.tag.unwrap_or(0));
+        let head = format!(r#""publishedAt":{now},"tag":{tag},"message":"#);
+        let tail = attestation.map_or(["", ""], |json| [r#","attestation":"#, json]);
+        let outgoing = Outgoing {
+            lifetime: Some(Duration::from_secs(self.ttl)),
+            // Seats here have no roles, but only a wallet is sent requests.
+            wake: tag == SESSION_REQUEST_TAG,
+            ..Outgoing::new(json::payload(&[&head, message, tail[0], tail[1], "}"]))
+        };
+        Ok((self.topic.checked()?, outgoing))
+    }
+}
+
+impl Propose<'_> {
+    fn call(self) -> Result<Call, Fault> {
+        let Self { pairing_topic, session_proposal, attestation, ttl } = self;
+        let proposal = Publish::of_session(pairing_topic, session_proposal, PROPOSAL_TAG, ttl);
+        let proposal = Publish { attestation, ..proposal }.checked()?;
+        Ok(Call::Publish(Some(proposal.0.clone()), vec![proposal]))
+    }
+}
+
+impl Approve<'_> {
+    fn call(self) -> Result<Call, Fault> {
+        let publish =
+            |topic, message, tag| Publish::of_session(topic, message, tag, self.ttl).checked();
+        let settlement =
+            publish(self.session_topic, self.session_settlement_request, SETTLEMENT_TAG)?;
+        let response =
+            publish(self.pairing_topic, self.session_proposal_response, PROPOSAL_RESPONSE_TAG)?;
+        // The response goes last, so that the dApp never hears of a session that was half stored.
+        Ok(Call::Publish(Some(settlement.0.clone()), vec![settlement, response]))
+    }
+}
+
+fn batch<T, U>(items: Vec<T>, check: fn(T) -> Result<U, Fault>) -> Result<Vec<U>, Fault> {
+    if items.len() > MOST_IN_A_BATCH {
+        return Err(LONG_BATCH);
+    }
+    items.into_iter().map(check).collect()
+}
+
+impl Fault {
+    pub fn to_json(&self) -> Value {
+        let refusal = match *self {
+            Self::Payload { name, message } => return error(-32600, name, message),
+            Self::Refused(refusal) => refusal,
+        };
+        let (code, name) = match refusal {
+            Refusal::PayloadTooLarge { .. } => (-32600, "PayloadSizeExceeded"),
+            Refusal::RateLimited { .. } => (3001, "TooManyRequests"),
+            Refusal::MailboxFull => (-32000, "MailboxLimitExceeded"),
+            Refusal::TooManyChannels => (-32000, "SubscriberLimitExceeded"),
+            Refusal::SeatTaken => {
+                return error(
+                    -32000,
+                    "SubscriberLimitExceeded",
+                    "the topic has no room for this client",
+                );
+            }
+            _ => (-32603, "StorageError"),
+        };
+        error(code, name, &refusal.to_string())
+    }
+}
+
+impl From<Refusal> for Fault {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused(refusal)
+    }
+}
+
+fn error(code: i32, name: &str, message: &str) -> Value {
+    json!({ "code": code, "message": message, "data": name })
+}

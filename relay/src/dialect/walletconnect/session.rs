@@ -1,0 +1,189 @@
+//! One WalletConnect socket. A subscription is a seat, shared with the client's other sockets.
+
+use std::time::Duration;
+
+use sha2::{Digest, Sha256};
+use tokio::time::Instant;
+
+use super::rpc::{Call, Fault, Frame, Topic, UNREADABLE};
+use super::subscriptions::Subscriptions;
+use super::token::ClientId;
+use crate::Config;
+use crate::dialect::json::{push_all, push_array};
+use crate::dialect::take::take;
+use crate::hub::{Caller, Event, Refusal};
+use crate::socket::websocket::WebSocket;
+use crate::socket::{End, Incoming, Link, Session};
+use crate::store::{Ack, Departure, IfHeld, Join, Message, Outgoing, Who};
+
+/// An SDK may dial well before it has a topic, and a publisher never needs to join.
+const JOIN_TIMEOUTS_TO_FIRST_CALL: u32 = 10;
+
+pub(super) struct WalletConnect {
+    who: Who,
+    subscriptions: Subscriptions,
+    /// Set until a call has succeeded.
+    first_call_by: Option<Instant>,
+}
+
+impl Session for WalletConnect {
+    type Key = Topic;
+    type Transport = WebSocket;
+
+    const MUST_JOIN: bool = false;
+    // The Node SDK drops a socket that goes 35 seconds without a ping.
+    const STEADY_PINGS: bool = true;
+    const LONGEST_PING_INTERVAL: Duration = Duration::from_secs(30);
+
+    async fn receive(&mut self, link: &mut Link<Self>, message: Incoming) {
+        let Some(frame) = Frame::read(&message.bytes) else {
+            return answer(link, "null", Err(UNREADABLE));
+        };
+        let Some(method) = &frame.method else { return self.acknowledge(link, &frame).await };
+        let outcome = match frame.call(method) {
+            Ok(call) => Box::pin(self.carry_out(link, call)).await,
+            Err(fault) => Err(fault),
+        };
+        self.first_call_by.take_if(|_| outcome.is_ok());
+        answer(link, frame.id.get(), outcome);
+    }
+
+    fn event(&mut self, link: &mut Link<Self>, topic: &Topic, event: Event) {
+        match event {
+            Event::Message(message) => self.push(link, topic, &message),
+            // An SDK subscribes again to all its topics when it has dialled again.
+            Event::Lost | Event::Replaced => link.end(End::SeatLost),
+            Event::PeerArrived | Event::PeerLeft(_) | Event::Live | Event::Closed(_) => {}
+        }
+    }
+
+    fn ping(&mut self, link: &mut Link<Self>) {
+        if self.first_call_by.is_some_and(|deadline| deadline <= Instant::now()) {
+            return link.end(End::NeverJoined);
+        }
+        link.transport.ping();
+    }
+}
+
+impl WalletConnect {
+    pub fn new(client_id: &ClientId, config: &Config) -> Self {
+        let patience = config.join_timeout.saturating_mul(JOIN_TIMEOUTS_TO_FIRST_CALL);
+        let first_call_by = Instant::now().checked_add(patience);
+        Self { who: Who::client(client_id), subscriptions: Subscriptions::new(), first_call_by }
+    }
+
+    /// Returns the JSON of the result.
+    async fn carry_out(&mut self, link: &mut Link<Self>, call: Call) -> Result<Vec<u8>, Fault> {
+        match call {
+            Call::Subscribe(topic) => {
+                self.subscribe(link, &topic).await?;
+                return Ok(subscription_id(&topic).into());
+            }
+            Call::BatchSubscribe(topics) => return self.subscribe_all(link, &topics).await,
+            Call::Fetch(topics) => return self.fetch(&link.client.caller, &topics).await,
+            Call::Unsubscribe(topics) => {
+                for topic in &topics {
+                    self.subscriptions.remove(topic);
+                    link.client.leave(topic, Departure::Leave).await;
+                }
+            }
+            Call::Publish(own_topic, messages) => {
+                check_sizes(&link.client.caller, &messages)?;
+                if let Some(topic) = &own_topic {
+                    self.subscribe(link, topic).await?;
+                }
+                for (topic, message) in messages {
+                    link.client.caller.send(topic.address(), self.who, message).await?;
+                }
+            }
+        }
+        Ok(b"true".into())
+    }
+
+    async fn subscribe(&mut self, link: &mut Link<Self>, topic: &Topic) -> Result<(), Refusal> {
+        if link.client.place(topic).is_none() {
+            let join = Join::new(topic.address(), self.who, IfHeld::Share);
+            link.client.join(topic.clone(), join).await?;
+            self.subscriptions.add(topic);
+        }
+        Ok(())
+    }
+
+    async fn subscribe_all(
+        &mut self,
+        link: &mut Link<Self>,
+        topics: &[Topic],
+    ) -> Result<Vec<u8>, Fault> {
+        for topic in topics {
+            match self.subscribe(link, topic).await {
+                // One topic that two others own must not cost the client all its sessions.
+                Ok(()) | Err(Refusal::SeatTaken) => {}
+                Err(refusal) => return Err(refusal.into()),
+            }
+        }
+        let mut json = Vec::new();
+        push_array(&mut json, topics, |json, topic| json.extend(subscription_id(topic).bytes()));
+        Ok(json)
+    }
+
+    async fn fetch(&self, caller: &Caller, topics: &[Topic]) -> Result<Vec<u8>, Fault> {
+        let from: Vec<_> = topics.iter().map(Topic::address).collect();
+        let taken = take(caller, &from, self.who).await?;
+        let by_topic = topics.iter().zip(&taken.mailboxes);
+        let all = by_topic.flat_map(|(topic, mailbox)| mailbox.iter().map(move |m| data(topic, m)));
+        let mut json = Vec::from(format!(r#"{{"hasMore":{},"messages":"#, taken.more));
+        push_array(&mut json, all, |json, parts| push_all(json, &parts));
+        json.push(b'}');
+        Ok(json)
+    }
+
+    fn push(&mut self, link: &mut Link<Self>, topic: &Topic, message: &Message) {
+        let Some(id) = self.subscriptions.push_id(topic, message.offset) else { return };
+        let head = format!(
+            r#"{{"id":{id},"jsonrpc":"2.0","method":"irn_subscription","params":{{"id":{},"data":"#,
+            subscription_id(topic)
+        );
+        link.transport.text(&[&[head.as_bytes()], &data(topic, message)[..], &[b"}}"]].concat());
+    }
+
+    /// An answer that is an error leaves the message for the next subscribe.
+    async fn acknowledge(&self, link: &mut Link<Self>, frame: &Frame<'_>) {
+        let id = frame.result.and_then(|_| frame.id.get().trim_matches('"').parse().ok());
+        if let Some((topic, offset)) = id.and_then(|id| self.subscriptions.pushed(id)) {
+            link.client.ack(topic, Ack::Only(offset)).await;
+        }
+    }
+}
+
+/// So that a batch with one oversized message stores none.
+fn check_sizes(caller: &Caller, messages: &[(Topic, Outgoing)]) -> Result<(), Refusal> {
+    let limit = caller.config().max_payload;
+    if messages.iter().any(|(_, message)| message.payload.len() > limit) {
+        return Err(caller.refuse(Refusal::PayloadTooLarge { limit }));
+    }
+    Ok(())
+}
+
+fn data<'a>(topic: &'a Topic, message: &'a Message) -> [&'a [u8]; 4] {
+    [br#"{"topic":""#, topic.as_bytes(), br#"","#, &message.payload]
+}
+
+/// As a JSON string. Clients only keep it, so it need not be stored.
+fn subscription_id(topic: &Topic) -> String {
+    let digest = Sha256::new().chain_update("subscription").chain_update(topic.as_bytes());
+    format!("\"{}\"", hex::encode(digest.finalize()))
+}
+
+fn answer(link: &mut Link<WalletConnect>, id: &str, outcome: Result<Vec<u8>, Fault>) {
+    let (field, json) = match outcome {
+        Ok(result) => ("result", result),
+        Err(fault) => {
+            if matches!(fault, Fault::Payload { .. }) {
+                link.client.caller.refuse(Refusal::BadFrame);
+            }
+            ("error", fault.to_json().to_string().into())
+        }
+    };
+    let head = format!(r#"{{"id":{id},"jsonrpc":"2.0","{field}":"#);
+    link.transport.text(&[head.as_bytes(), &json, b"}"]);
+}
