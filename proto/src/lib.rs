@@ -1,9 +1,31 @@
 //! What Pairwire's relay and clients agree on. Nothing here does I/O or reads a clock: time and
 //! randomness are arguments. `docs/protocol.md` is the specification.
 
+/// Lets serde store a type as the text that its `FromStr` and `Display` agree on.
+macro_rules! string_conversions {
+    ($($name:ty),+) => {$(
+        impl TryFrom<String> for $name {
+            type Error = <Self as std::str::FromStr>::Err;
+
+            fn try_from(text: String) -> Result<Self, Self::Error> {
+                text.parse()
+            }
+        }
+
+        impl From<$name> for String {
+            fn from(value: $name) -> Self {
+                value.to_string()
+            }
+        }
+    )+};
+}
+
+pub mod caip;
 mod channel;
 pub mod limits;
 pub mod rpc;
+#[cfg(feature = "session")]
+pub mod session;
 pub mod socketio;
 pub mod text;
 pub mod wire;

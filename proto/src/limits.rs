@@ -20,3 +20,32 @@ pub const TOMBSTONE_TTL: Duration = Duration::from_secs(24 * 60 * 60);
 pub const PING_INTERVAL: Duration = Duration::from_secs(25);
 /// The silence after a ping that makes a socket dead by default.
 pub const PING_TIMEOUT: Duration = Duration::from_secs(20);
+
+/// What a payload keeps free for everything around a request's params or its answer.
+pub const MESSAGE_OVERHEAD_BYTES: usize = 4096;
+/// The longest JSON text of params, a result or an error in the native suite.
+pub const MAX_JSON_BYTES: usize = MAX_PAYLOAD_BYTES - MESSAGE_OVERHEAD_BYTES;
+/// The same in the QRL Connect suites, whose 256 KiB packets carry base64.
+pub const QRL_MAX_JSON_BYTES: usize = 190 * 1024;
+/// The longest name of a method or an event.
+pub const MAX_NAME_BYTES: usize = 128;
+/// The longest JSON text of a dApp's proposal.
+pub const MAX_PROPOSAL_BYTES: usize = 16 * 1024;
+/// The longest pairing URI.
+pub const MAX_URI_BYTES: usize = 4096;
+/// How many accounts a session shares.
+pub const MAX_ACCOUNTS: usize = 256;
+/// How many requests of a session are on the wire at once. The rest wait their turn at the dApp.
+pub const REQUEST_WINDOW: usize = 64;
+/// How many bytes of params are on the wire at once.
+pub const REQUEST_WINDOW_BYTES: usize = 4 * 1024 * 1024;
+/// How many requests a dApp keeps open, on the wire or waiting.
+pub const MAX_OPEN_REQUESTS: usize = 8192;
+/// How many bytes of params a dApp keeps open.
+pub const MAX_OPEN_REQUEST_BYTES: usize = 32 * 1024 * 1024;
+/// A request's deadline unless its caller sets one.
+pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(5 * 60);
+/// How long a pairing URI works.
+pub const PAIRING_TTL: Duration = Duration::from_secs(5 * 60);
+/// How long a session lasts.
+pub const SESSION_TTL: Duration = Duration::from_secs(7 * 24 * 60 * 60);

@@ -93,7 +93,7 @@ impl RpcError {
     pub const UNAUTHORIZED: i64 = 4100;
     /// The wallet knows the method but cannot carry it out.
     pub const UNSUPPORTED_METHOD: i64 = 4200;
-    /// There is no session, and the request never left.
+    /// There is no session, or it ended before the answer came.
     pub const DISCONNECTED: i64 = 4900;
     /// The wallet cannot reach the chain's node.
     pub const CHAIN_DISCONNECTED: i64 = 4901;

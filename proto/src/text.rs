@@ -29,13 +29,18 @@ pub fn decode(bytes: &[u8]) -> Result<String, DecodeError> {
 pub fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     for character in text.chars() {
-        if character.is_control() || is_invisible(character) {
-            let _ = write!(shown, "{}", character.escape_default());
-        } else {
+        if is_printable(character) {
             shown.push(character);
+        } else {
+            let _ = write!(shown, "{}", character.escape_default());
         }
     }
     shown
+}
+
+/// Whether [`printable`] leaves the character as it is.
+pub fn is_printable(character: char) -> bool {
+    !character.is_control() && !is_invisible(character)
 }
 
 fn is_invisible(character: char) -> bool {

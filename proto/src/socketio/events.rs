@@ -4,8 +4,9 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
+use sha2::{Digest, Sha256};
 
-use crate::Seat;
+use crate::{ChannelId, ChannelKey, Seat};
 
 /// From a client, with a [`Join`]; the answer is a [`Joined`] or an [`Outcome`] that failed.
 pub const JOIN: &str = "join_channel";
@@ -152,6 +153,11 @@ pub enum Change {
 pub fn is_channel_id(text: &str) -> bool {
     (1..=128).contains(&text.len())
         && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte))
+}
+
+/// The id by which logs and the wake webhook know a channel, whose name on this wire is its credential.
+pub fn channel_id(name: &str) -> ChannelId {
+    ChannelKey::new(Sha256::digest(name).into()).id()
 }
 
 /// The refusal of a seat that another socket holds. QRL's SDK looks for these words.

@@ -1,0 +1,197 @@
+//! What a dApp asks for and what a wallet grants.
+
+use serde::{Deserialize, Serialize};
+
+use crate::caip::{AccountId, ChainId};
+use crate::rpc::RpcError;
+
+/// What a dApp or a wallet claims about itself. Nothing verifies it; escape it before showing it.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Metadata {
+    /// The claimed name.
+    pub name: String,
+    /// The claimed home page.
+    pub url: String,
+    /// A sentence about it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub description: Option<String>,
+    /// The URL of an icon. Pairwire never fetches it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub icon: Option<String>,
+}
+
+impl Metadata {
+    /// A name and a URL.
+    pub fn new(name: impl Into<String>, url: impl Into<String>) -> Self {
+        Self { name: name.into(), url: url.into(), ..Self::default() }
+    }
+}
+
+/// Chains, methods and events: wanted, supported or granted.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Capabilities {
+    /// Chains, the preferred one first.
+    pub chains: Vec<ChainId>,
+    /// Names of JSON-RPC methods.
+    pub methods: Vec<String>,
+    /// Names of events, such as [`Self::ACCOUNTS_CHANGED`].
+    pub events: Vec<String>,
+}
+
+impl Capabilities {
+    /// The event that tells of new accounts.
+    pub const ACCOUNTS_CHANGED: &str = "accountsChanged";
+    /// The event that tells of a new current chain.
+    pub const CHAIN_CHANGED: &str = "chainChanged";
+
+    /// Adds chains.
+    #[must_use]
+    pub fn with_chains(mut self, chains: impl IntoIterator<Item = ChainId>) -> Self {
+        self.chains.extend(chains);
+        self
+    }
+
+    /// Adds methods.
+    #[must_use]
+    pub fn with_methods(mut self, methods: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.methods.extend(methods.into_iter().map(Into::into));
+        self
+    }
+
+    /// Adds events.
+    #[must_use]
+    pub fn with_events(mut self, events: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.events.extend(events.into_iter().map(Into::into));
+        self
+    }
+}
+
+/// A dApp's proposal.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Wants {
+    pub dapp: Metadata,
+    pub required: Capabilities,
+    pub optional: Capabilities,
+}
+
+impl Wants {
+    /// What was asked for and is supported, or the refusal that names what is missing.
+    pub fn grant(&self, supported: &Capabilities) -> Result<Capabilities, RpcError> {
+        let (required, optional) = (&self.required, &self.optional);
+        let lacks = |code, kind| {
+            move |names| {
+                RpcError::new(code, format!("the wallet lacks the required {kind}: {names}"))
+            }
+        };
+        let grant = Capabilities {
+            chains: meet(&required.chains, &optional.chains, &supported.chains)
+                .map_err(lacks(RpcError::UNSUPPORTED_CHAINS, "chains"))?,
+            methods: meet(&required.methods, &optional.methods, &supported.methods)
+                .map_err(lacks(RpcError::UNSUPPORTED_METHODS, "methods"))?,
+            events: meet(&required.events, &optional.events, &supported.events)
+                .map_err(lacks(RpcError::UNSUPPORTED_EVENTS, "events"))?,
+        };
+        if grant.chains.is_empty() {
+            return Err(RpcError::new(
+                RpcError::UNSUPPORTED_CHAINS,
+                "the wallet supports none of the dApp's chains",
+            ));
+        }
+        Ok(grant)
+    }
+}
+
+fn meet<T: Clone + PartialEq + ToString>(
+    required: &[T],
+    optional: &[T],
+    supported: &[T],
+) -> Result<Vec<T>, String> {
+    let missing: Vec<_> =
+        required.iter().filter(|item| !supported.contains(item)).map(T::to_string).collect();
+    if !missing.is_empty() {
+        return Err(missing.join(", "));
+    }
+    let mut granted = Vec::new();
+    for item in required.iter().chain(optional) {
+        if supported.contains(item) && !granted.contains(item) {
+            granted.push(item.clone());
+        }
+    }
+    Ok(granted)
+}
+
+/// What the two ends of a session have agreed on.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Terms {
+    pub peer: Metadata,
+    /// Absent in the suites that negotiate nothing.
+    pub grant: Option<Capabilities>,
+    pub accounts: Vec<AccountId>,
+    pub chain: ChainId,
+    pub check_code: Option<String>,
+}
+
+impl Terms {
+    pub fn allows_chain(&self, chain: &ChainId) -> bool {
+        self.grant.as_ref().is_none_or(|grant| grant.chains.contains(chain))
+    }
+
+    pub fn allows_method(&self, method: &str) -> bool {
+        self.grant
+            .as_ref()
+            .is_none_or(|grant| grant.methods.iter().any(|granted| granted == method))
+    }
+
+    pub fn allows_event(&self, event: &str) -> bool {
+        self.grant.as_ref().is_none_or(|grant| grant.events.iter().any(|granted| granted == event))
+    }
+
+    /// Takes the accounts on granted chains, and says whether that changed anything.
+    pub(super) fn set_accounts(&mut self, mut accounts: Vec<AccountId>) -> bool {
+        accounts.retain(|account| self.allows_chain(account.chain()));
+        let changed = accounts != self.accounts;
+        self.accounts = accounts;
+        changed
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn capabilities(chains: &[u64], methods: &[&str], events: &[&str]) -> Capabilities {
+        Capabilities::default()
+            .with_chains(chains.iter().copied().map(ChainId::eip155))
+            .with_methods(methods.iter().copied())
+            .with_events(events.iter().copied())
+    }
+
+    fn wants() -> Wants {
+        let (required, optional) =
+            (capabilities(&[10], &["a"], &["e"]), capabilities(&[1, 5], &["a", "b", "c"], &[]));
+        Wants { required, optional, ..Wants::default() }
+    }
+
+    #[test]
+    fn the_grant_holds_only_what_was_asked_for_in_the_dapps_order() {
+        let supported = capabilities(&[1, 10, 137], &["z", "b", "a"], &["e", "f"]);
+        assert_eq!(wants().grant(&supported), Ok(capabilities(&[10, 1], &["a", "b"], &["e"])));
+    }
+
+    #[test]
+    fn a_missing_requirement_is_named() {
+        for (supported, code, ending) in [
+            (capabilities(&[1], &["a"], &["e"]), 5100, "chains: eip155:10"),
+            (capabilities(&[10], &["b"], &["e"]), 5101, "methods: a"),
+            (capabilities(&[10], &["a"], &[]), 5102, "events: e"),
+        ] {
+            let refusal = wants().grant(&supported).unwrap_err();
+            assert!(refusal.code == code && refusal.message.ends_with(ending), "{refusal}");
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! The dApp on the pairing channel: it offers SYN, takes one SYNACK, and closes the channel.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::cipher::Cipher;
+use super::handshake::{Agreement, Note, Offer};
+use super::lane::{Lane, LaneEvent, PAIRING};
+use super::message::Verdict;
+use super::uri::NativeUri;
+use crate::limits::{PAIRING_TTL, TOMBSTONE_TTL};
+use crate::rpc::RpcError;
+use crate::session::EndReason;
+use crate::session::capabilities::{Terms, Wants};
+use crate::session::context::{Context, Timestamp};
+use crate::session::dapp::DappRole;
+use crate::session::link::Inbound;
+use crate::session::machine::State;
+use crate::session::secret::{Secret, stored_bytes};
+use crate::wire::SendFlags;
+use crate::{ChannelKey, Seat};
+
+#[derive(Serialize, Deserialize)]
+pub struct DappPairing {
+    channel: Secret,
+    stage: Stage,
+    #[serde(skip)]
+    pub lane: Lane<(), PAIRING>,
+    #[serde(skip)]
+    syn_sent_at: Option<Timestamp>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Stage {
+    Offering(Offer),
+    /// The one-time keys are gone; only the sealed note is left to deliver.
+    Closing {
+        #[serde(with = "stored_bytes")]
+        note: Vec<u8>,
+        until: Timestamp,
+    },
+    Closed,
+}
+
+impl DappPairing {
+    pub fn new(offer: Offer) -> Self {
+        let channel = offer.uri.key("pairing channel");
+        Self { channel, stage: Stage::Offering(offer), lane: Lane::default(), syn_sent_at: None }
+    }
+
+    pub fn code(&self) -> Option<NativeUri> {
+        match &self.stage {
+            Stage::Offering(offer) if self.syn_sent_at.is_some() && self.lane.is_flushed() => {
+                Some(offer.uri.clone())
+            }
+            _ => None,
+        }
+    }
+
+    pub fn channel_key(&self) -> ChannelKey {
+        ChannelKey::new(self.channel.0)
+    }
+
+    pub fn is_closed(&self) -> bool {
+        matches!(self.stage, Stage::Closed)
+    }
+
+    /// Returns the session's keys once a wallet has approved.
+    pub fn handle(
+        &mut self,
+        state: &mut State<DappRole>,
+        inbound: &Inbound,
+        cx: &mut Context<'_>,
+    ) -> Option<Cipher> {
+        match self.lane.handle(inbound, cx)? {
+            LaneEvent::Joined { lost, unstored } if lost || !unstored.is_empty() => {
+                self.syn_sent_at = None
+            }
+            LaneEvent::Live { .. } | LaneEvent::PeerArrived => {
+                let half_life = state.link.unwrap_or_default().buffer_ttl / 2;
+                self.syn_sent_at.take_if(|sent_at| *sent_at + half_life <= cx.now);
+            }
+            LaneEvent::Message { waited, payload } => {
+                self.lane.consume(payload.len(), cx.now);
+                return self.take_synack(state, &payload, waited, cx);
+            }
+            LaneEvent::Closed(_) if matches!(self.stage, Stage::Closing { .. }) => {
+                (self.stage, state.dirty) = (Stage::Closed, true);
+            }
+            _ => {}
+        }
+        None
+    }
+
+    fn take_synack(
+        &mut self,
+        state: &mut State<DappRole>,
+        synack: &[u8],
+        waited: Duration,
+        cx: &mut Context<'_>,
+    ) -> Option<Cipher> {
+        let Stage::Offering(offer) = &self.stage else { return None };
+        if state.ended.is_some() || cx.now > state.ends_at + waited.min(PAIRING_TTL) {
+            return None;
+        }
+        let (Agreement { cipher, transcript, check_code }, verdict) = offer.accept(synack)?;
+        self.close(&Note::UsedBy(transcript), state, cx);
+        match read_verdict(&verdict, &state.role.wants, check_code) {
+            Ok(terms) => state.pair(terms, cx.now),
+            Err(refusal) => state.end(EndReason::Refused(refusal), cx.now),
+        }
+        state.is_paired().then_some(cipher)
+    }
+
+    fn close(&mut self, note: &Note, state: &mut State<DappRole>, cx: &mut Context<'_>) {
+        if let Stage::Offering(offer) = &self.stage {
+            self.stage =
+                Stage::Closing { note: note.seal(&offer.uri, cx), until: cx.now + TOMBSTONE_TTL };
+            state.dirty = true;
+        }
+    }
+
+    pub fn poll(
+        &mut self,
+        state: &mut State<DappRole>,
+        cx: &mut Context<'_>,
+        out: &mut Vec<Bytes>,
+    ) {
+        state.expire_code(self.lane.reach(), cx.now);
+        if state.ended.is_some() {
+            self.close(&Note::Expired, state, cx);
+        }
+        // A code that nobody saw needs no goodbye.
+        let needless = state.finished || !state.role.code_shown;
+        if matches!(self.stage, Stage::Closing { until, .. } if cx.now >= until || needless) {
+            (self.stage, state.dirty) = (Stage::Closed, true);
+        }
+        if self.is_closed() {
+            return self.lane.leave(out);
+        }
+        let key = self.channel_key();
+        self.lane.keep_seat(state.link, Seat::Dapp, || key, cx.now, out);
+        match (&self.stage, self.syn_sent_at) {
+            (Stage::Offering(offer), None) if self.lane.can_send() => {
+                let ttl_ms = state.ends_at.min(cx.now + PAIRING_TTL).ms_since(cx.now) as u32;
+                let syn = offer.syn(ttl_ms, state.max_payload(), cx);
+                self.lane.send(
+                    (),
+                    SendFlags(SendFlags::PROMPT.0 | SendFlags::QUIET.0),
+                    syn.into(),
+                    cx.now,
+                    out,
+                );
+                self.syn_sent_at = Some(cx.now);
+            }
+            (Stage::Offering(_), Some(sent_at)) if self.lane.is_flushed() => {
+                state.show_code(sent_at + PAIRING_TTL)
+            }
+            (Stage::Closing { note, .. }, _) => self.lane.close(|_| note.clone().into(), cx, out),
+            _ => {}
+        }
+        self.lane.acknowledge(cx.now, out);
+    }
+
+    pub fn deadline(&self, state: &State<DappRole>) -> Timestamp {
+        if self.is_closed() {
+            return Timestamp::NEVER;
+        }
+        self.lane.deadline(state.link).min(state.code_deadline(self.lane.reach()))
+    }
+}
+
+/// Trusts the wallet with no more than was asked for, and no less than was required.
+fn read_verdict(json: &[u8], wants: &Wants, check_code: String) -> Result<Terms, RpcError> {
+    let malformed = || {
+        RpcError::new(RpcError::INVALID_REQUEST, "the wallet's answer to the proposal is malformed")
+    };
+    let verdict: Verdict = serde_json::from_slice(json).map_err(|_| malformed())?;
+    if let Some(refusal) = verdict.error {
+        return Err(refusal);
+    }
+    let grant = wants.grant(&verdict.grant.ok_or_else(malformed)?)?;
+    Ok(Terms {
+        peer: verdict.wallet.unwrap_or_default(),
+        accounts: verdict.accounts.unwrap_or_default(),
+        chain: verdict.chain.filter(|chain| grant.chains.contains(chain)).ok_or_else(malformed)?,
+        grant: Some(grant),
+        check_code: Some(check_code),
+    })
+}

@@ -1,0 +1,334 @@
+//! One seat on the native wire: joining, offsets, acknowledgements and recovery from refusals.
+//!
+//! A lane keeps no ciphertext. It remembers which of its owner's items each send carried, and hands
+//! back those that were not stored, to be sealed afresh.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use bytes::Bytes;
+
+use crate::limits::{MAILBOX_BYTES, REQUEST_WINDOW};
+use crate::session::context::{Context, Timestamp, backoff};
+use crate::session::link::{Inbound, Link, Reach, SLOT_BITS};
+use crate::wire::{ClientFrame, RelayFrame, SendFlags};
+use crate::{ChannelKey, Seat};
+
+/// How long an acknowledgement waits for a send to ride on, unless much is unacknowledged.
+const ACK_DELAY: Duration = Duration::from_millis(200);
+const ACK_AFTER_MESSAGES: u64 = 32;
+const ACK_AFTER_BYTES: usize = 256 * 1024;
+/// How long the relay may leave a frame unanswered before the lane joins again.
+const PATIENCE: Duration = Duration::from_secs(30);
+const LONGEST_RETRY_MS: u32 = 60_000;
+
+/// The numbers that keep a session's two lanes apart.
+pub const PAIRING: u32 = 0;
+pub const SESSION: u32 = 1;
+
+pub enum LaneEvent<Item> {
+    /// `lost`: the relay may have lost what it had stored. `unstored`: what never got there.
+    Joined {
+        lost: bool,
+        unstored: Vec<Item>,
+    },
+    Message {
+        waited: Duration,
+        payload: Bytes,
+    },
+    /// The mailbox has been read. `missed`: something in it expired unread.
+    Live {
+        missed: bool,
+    },
+    PeerArrived,
+    Closed(Bytes),
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Phase {
+    /// To join at `due`. After a refused send the old slot still receives meanwhile.
+    #[default]
+    Waiting,
+    Joining,
+    Reading,
+    Live,
+    Closing,
+    Replaced,
+}
+
+pub struct Lane<Item, const NUMBER: u32> {
+    phase: Phase,
+    /// When to join: the end of a wait, or of the patience for an answer.
+    due: Timestamp,
+    slot: Option<u32>,
+    joins: u32,
+    failures: u32,
+    seated: bool,
+    peer_present: bool,
+    epoch: u64,
+    inbox_head: u64,
+    read: u64,
+    acked: u64,
+    unacked_bytes: usize,
+    ack_due: Timestamp,
+    stored: u64,
+    in_flight: VecDeque<(Item, usize)>,
+}
+
+impl<Item, const NUMBER: u32> Default for Lane<Item, NUMBER> {
+    fn default() -> Self {
+        Self {
+            phase: Phase::Waiting,
+            due: Timestamp(0),
+            slot: None,
+            joins: 0,
+            failures: 0,
+            seated: false,
+            peer_present: false,
+            epoch: 0,
+            inbox_head: 0,
+            read: 0,
+            acked: 0,
+            unacked_bytes: 0,
+            ack_due: Timestamp::NEVER,
+            stored: 0,
+            in_flight: VecDeque::new(),
+        }
+    }
+}
+
+impl<Item, const NUMBER: u32> Lane<Item, NUMBER> {
+    pub fn handle(&mut self, inbound: &Inbound, cx: &mut Context<'_>) -> Option<LaneEvent<Item>> {
+        match inbound {
+            Inbound::Frame(frame) if self.slot.is_some() && frame.slot() == self.slot => {
+                self.handle_frame(frame, cx)
+            }
+            Inbound::Up(_) | Inbound::Down => {
+                (self.slot, self.seated, self.failures) = (None, false, 0);
+                if self.phase != Phase::Replaced {
+                    (self.phase, self.due) = (Phase::Waiting, Timestamp(0));
+                }
+                None
+            }
+            _ => None,
+        }
+    }
+
+    fn handle_frame(
+        &mut self,
+        frame: &RelayFrame,
+        cx: &mut Context<'_>,
+    ) -> Option<LaneEvent<Item>> {
+        match (frame, self.phase) {
+            (
+                &RelayFrame::Joined { epoch, inbox_head, outbox_head, peer_present, .. },
+                Phase::Joining,
+            ) => {
+                (self.phase, self.due, self.peer_present) =
+                    (Phase::Reading, cx.now + PATIENCE, peer_present);
+                return Some(self.resume(epoch, inbox_head, outbox_head));
+            }
+            (RelayFrame::Message { offset, waited_ms, payload, .. }, phase)
+                if phase != Phase::Joining =>
+            {
+                self.read = *offset;
+                if phase == Phase::Reading {
+                    self.due = cx.now + PATIENCE;
+                }
+                let waited = Duration::from_millis((*waited_ms).into());
+                return Some(LaneEvent::Message { waited, payload: payload.clone() });
+            }
+            (RelayFrame::Live { .. }, Phase::Reading) => {
+                (self.phase, self.due, self.seated) = (Phase::Live, Timestamp::NEVER, true);
+                let missed = self.read < self.inbox_head;
+                self.read = self.read.max(self.inbox_head);
+                return Some(LaneEvent::Live { missed });
+            }
+            (&RelayFrame::Stored { offset, .. }, Phase::Live) => {
+                self.confirm(offset);
+                self.failures = 0;
+                self.due =
+                    if self.in_flight.is_empty() { Timestamp::NEVER } else { cx.now + PATIENCE };
+            }
+            (&RelayFrame::Presence { present, .. }, phase) => {
+                self.peer_present = present;
+                if present && phase == Phase::Waiting && self.seated {
+                    // The peer is about to empty its mailbox, which may be all that was in the way.
+                    self.due = self.due.min(cx.now + backoff(1, cx.rng));
+                }
+                return present.then_some(LaneEvent::PeerArrived);
+            }
+            (RelayFrame::Closed { note, .. }, _) => {
+                // If the note turns out to be false, the session goes on and this is one more refusal.
+                self.slot = None;
+                self.retry_later(0, cx);
+                return Some(LaneEvent::Closed(note.clone()));
+            }
+            (RelayFrame::Replaced { .. }, _) => {
+                (self.phase, self.slot, self.seated) = (Phase::Replaced, None, false)
+            }
+            (&RelayFrame::Error { offset, retry_after_ms, .. }, phase)
+                if phase != Phase::Waiting =>
+            {
+                let still_seated = self.seated && offset != 0;
+                self.retry_later(retry_after_ms, cx);
+                self.seated = still_seated;
+            }
+            _ => {}
+        }
+        None
+    }
+
+    fn resume(&mut self, epoch: u64, inbox_head: u64, outbox_head: u64) -> LaneEvent<Item> {
+        let lost = epoch != self.epoch || outbox_head < self.stored || inbox_head < self.read;
+        if lost {
+            (self.epoch, self.read, self.acked) = (epoch, 0, 0);
+        } else {
+            self.confirm(outbox_head);
+        }
+        (self.inbox_head, self.stored) = (inbox_head, outbox_head);
+        LaneEvent::Joined {
+            lost,
+            unstored: self.in_flight.drain(..).map(|(item, _)| item).collect(),
+        }
+    }
+
+    fn confirm(&mut self, offset: u64) {
+        while self.stored < offset && self.in_flight.pop_front().is_some() {
+            self.stored += 1;
+        }
+    }
+
+    /// Stops sending, and joins again after a wait.
+    pub fn retry_later(&mut self, at_least_ms: u32, cx: &mut Context<'_>) {
+        if self.phase != Phase::Replaced {
+            self.failures = self.failures.saturating_add(1);
+            let wait = Duration::from_millis(at_least_ms.min(LONGEST_RETRY_MS).into())
+                + backoff(self.failures, cx.rng);
+            (self.phase, self.due, self.seated) = (Phase::Waiting, cx.now + wait, false);
+        }
+    }
+
+    pub fn rejoin(&mut self) {
+        if matches!(self.phase, Phase::Waiting | Phase::Replaced) {
+            (self.phase, self.due) = (Phase::Waiting, Timestamp(0));
+        }
+    }
+
+    /// Joins if it is time to. `key` is called only then, since it derives the key.
+    pub fn keep_seat(
+        &mut self,
+        link: Option<Link>,
+        seat: Seat,
+        key: impl FnOnce() -> ChannelKey,
+        now: Timestamp,
+        out: &mut Vec<Bytes>,
+    ) {
+        let Some(link) = link.filter(|_| now >= self.due && self.phase != Phase::Replaced) else {
+            return;
+        };
+        self.joins = (self.joins + 1) % (1 << (SLOT_BITS - 1));
+        // A fresh slot sets the old join's late frames apart; leaving second spares the peer a false absence.
+        let slot = link.number << SLOT_BITS | self.joins << 1 | NUMBER;
+        out.push(
+            ClientFrame::Join { slot, seat, key: key(), epoch: self.epoch, offset: self.acked }
+                .to_bytes(),
+        );
+        out.extend(self.slot.replace(slot).map(|slot| ClientFrame::Leave { slot }.to_bytes()));
+        (self.phase, self.due) = (Phase::Joining, now + PATIENCE);
+    }
+
+    pub fn leave(&mut self, out: &mut Vec<Bytes>) {
+        out.extend(self.slot.map(|slot| ClientFrame::Leave { slot }.to_bytes()));
+        *self = Self::default();
+    }
+
+    pub fn can_send(&self) -> bool {
+        let bytes: usize = self.in_flight.iter().map(|(_, size)| size).sum();
+        self.phase == Phase::Live
+            && self.in_flight.len() < REQUEST_WINDOW
+            && bytes < MAILBOX_BYTES / 2
+    }
+
+    pub fn send(
+        &mut self,
+        item: Item,
+        flags: SendFlags,
+        payload: Bytes,
+        now: Timestamp,
+        out: &mut Vec<Bytes>,
+    ) {
+        let Some(slot) = self.slot else { return };
+        self.in_flight.push_back((item, payload.len()));
+        self.due = self.due.min(now + PATIENCE);
+        let offset = self.stored.saturating_add(self.in_flight.len() as u64);
+        let ack = if self.ack_due == Timestamp::NEVER { 0 } else { self.take_ack() };
+        out.push(ClientFrame::Send { slot, flags, offset, ack, payload }.to_bytes());
+    }
+
+    /// The message just read will be in the record before anything more is sent.
+    pub fn consume(&mut self, bytes: usize, now: Timestamp) {
+        self.unacked_bytes += bytes;
+        let much = self.read.saturating_sub(self.acked) >= ACK_AFTER_MESSAGES
+            || self.unacked_bytes >= ACK_AFTER_BYTES;
+        self.ack_due = self.ack_due.min(if much { now } else { now + ACK_DELAY });
+    }
+
+    pub fn acknowledge(&mut self, now: Timestamp, out: &mut Vec<Bytes>) {
+        if now >= self.ack_due {
+            // With no slot to send it on, the next join carries it.
+            let offset = self.take_ack();
+            let slot = self.slot.filter(|_| self.phase != Phase::Joining);
+            out.extend(slot.map(|slot| ClientFrame::Ack { slot, offset }.to_bytes()));
+        }
+    }
+
+    fn take_ack(&mut self) -> u64 {
+        (self.acked, self.unacked_bytes, self.ack_due) = (self.read, 0, Timestamp::NEVER);
+        self.acked
+    }
+
+    pub fn close(
+        &mut self,
+        note: impl FnOnce(&mut Context<'_>) -> Bytes,
+        cx: &mut Context<'_>,
+        out: &mut Vec<Bytes>,
+    ) {
+        if let (Phase::Live, Some(slot)) = (self.phase, self.slot) {
+            out.push(ClientFrame::Close { slot, note: note(cx) }.to_bytes());
+            (self.phase, self.due) = (Phase::Closing, cx.now + PATIENCE);
+        }
+    }
+
+    pub fn deadline(&self, link: Option<Link>) -> Timestamp {
+        let may_join = link.is_some() && self.phase != Phase::Replaced;
+        self.ack_due.min(if may_join { self.due } else { Timestamp::NEVER })
+    }
+
+    pub fn reach(&self) -> Reach {
+        match self.phase {
+            Phase::Replaced => Reach::Replaced,
+            _ if self.seated => Reach::seated(self.peer_present),
+            _ => Reach::Nowhere,
+        }
+    }
+
+    /// Whether the lane is live and the relay has stored all that it sent.
+    pub fn is_flushed(&self) -> bool {
+        self.phase == Phase::Live && self.in_flight.is_empty()
+    }
+
+    /// Whether this socket has yet to hear of the lane's first join.
+    pub fn is_arriving(&self) -> bool {
+        self.joins == 1 && matches!(self.phase, Phase::Joining | Phase::Reading)
+    }
+
+    pub fn has_unstored(&self) -> bool {
+        !self.in_flight.is_empty()
+    }
+
+    /// The newest offset in the peer's mailbox.
+    pub fn outbox_head(&self) -> u64 {
+        self.stored
+    }
+}

@@ -1,0 +1,254 @@
+//! The wallet on the pairing channel: it finds SYN, sends its verdict, and stays until the dApp
+//! has taken it or has said why not.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use super::cipher::Cipher;
+use super::handshake::{Agreement, FoundOffer, Note};
+use super::lane::{Lane, LaneEvent, PAIRING};
+use super::message::Verdict;
+use super::uri::NativeUri;
+use crate::Seat;
+use crate::limits::{PAIRING_TTL, TOMBSTONE_TTL};
+use crate::rpc::RpcError;
+use crate::session::EndReason;
+use crate::session::capabilities::{Terms, Wants};
+use crate::session::context::{Context, Timestamp};
+use crate::session::link::{Inbound, Reach};
+use crate::session::machine::State;
+use crate::session::secret::stored_bytes;
+use crate::session::wallet::{Offered, SCAN_TIMEOUT, WalletRole};
+use crate::wire::SendFlags;
+
+/// How long an empty, deserted channel is given to fill: after a relay's restart the dApp may be on its way.
+const EMPTY_CHANNEL_WAIT: Duration = Duration::from_secs(3);
+
+#[derive(Serialize, Deserialize)]
+pub struct WalletPairing {
+    pub uri: NativeUri,
+    synack: Option<SynAck>,
+    /// The relay has stored the SYNACK at least once.
+    is_delivered: bool,
+    #[serde(skip)]
+    pub lane: Lane<(), PAIRING>,
+    #[serde(skip)]
+    offer: Option<Box<FoundOffer>>,
+    /// Something arrived that is not the offer which the URI names.
+    #[serde(skip)]
+    saw_forgery: bool,
+    /// The relay has the SYNACK, or it is on its way there.
+    #[serde(skip)]
+    synack_placed: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct SynAck {
+    #[serde(with = "stored_bytes")]
+    bytes: Vec<u8>,
+    #[serde(with = "stored_bytes")]
+    transcript: [u8; 32],
+    refusal: Option<RpcError>,
+    /// It has left at least once, so a SYNACK in the dApp's mailbox may be this one.
+    sent: bool,
+    /// After this the dApp has nothing more to say on this channel.
+    until: Timestamp,
+}
+
+impl WalletPairing {
+    pub fn new(uri: NativeUri) -> Self {
+        Self {
+            uri,
+            synack: None,
+            is_delivered: false,
+            lane: Lane::default(),
+            offer: None,
+            saw_forgery: false,
+            synack_placed: false,
+        }
+    }
+
+    /// Returns the session's keys if the verdict is a grant.
+    pub fn decide(
+        &mut self,
+        state: &mut State<WalletRole>,
+        wants: Wants,
+        verdict: Result<Offered, RpcError>,
+        cx: &mut Context<'_>,
+    ) -> Option<Cipher> {
+        let decision = verdict.and_then(|offered| grant(wants, offered));
+        let verdict = match &decision {
+            Ok((_, verdict)) => serde_json::to_vec(verdict),
+            Err(refusal) => {
+                serde_json::to_vec(&Verdict { error: Some(refusal.clone()), ..Verdict::default() })
+            }
+        };
+        let answer = self.offer.take()?.answer(
+            &self.uri,
+            &verdict.unwrap_or_default(),
+            state.max_payload(),
+            cx,
+        );
+        let Some((Agreement { cipher, transcript, check_code }, bytes)) = answer else {
+            state.finish(EndReason::KeyMismatch, cx.now);
+            return None;
+        };
+        let refusal = decision.as_ref().err().cloned();
+        self.synack = Some(SynAck {
+            bytes,
+            transcript,
+            refusal,
+            sent: false,
+            until: state.ends_at + TOMBSTONE_TTL,
+        });
+        // Another wallet may have taken the seat while this one's prompt was open.
+        self.lane.rejoin();
+        // A refusal is not worth a long wait for the relay.
+        state.ends_at = if decision.is_ok() {
+            state.ends_at.max(cx.now + SCAN_TIMEOUT)
+        } else {
+            cx.now + SCAN_TIMEOUT
+        };
+        let (terms, _) = decision.ok()?;
+        state.role.approved = Some(Terms { check_code: Some(check_code), ..terms });
+        Some(cipher)
+    }
+
+    /// Says whether the dApp has confirmed that it took this wallet's SYNACK.
+    pub fn handle(
+        &mut self,
+        state: &mut State<WalletRole>,
+        inbound: &Inbound,
+        cx: &mut Context<'_>,
+    ) -> bool {
+        if matches!(inbound, Inbound::Up(_)) && self.synack.is_some() {
+            // Only a latecomer can have taken the seat, and it has been told so by now.
+            self.lane.rejoin();
+        }
+        match self.lane.handle(inbound, cx) {
+            Some(LaneEvent::Joined { lost, unstored }) => {
+                self.synack_placed &= !lost && unstored.is_empty()
+            }
+            Some(LaneEvent::Message { waited, payload }) => {
+                self.take_syn(state, &payload, waited, cx.now)
+            }
+            Some(LaneEvent::Live { .. }) => self.judge_channel(state, cx.now),
+            Some(LaneEvent::Closed(note)) => match (Note::open(&self.uri, &note), &self.synack) {
+                (Some(Note::UsedBy(winner)), Some(synack)) if winner == synack.transcript => {
+                    self.delivered(state, cx.now);
+                    return true;
+                }
+                (Some(Note::UsedBy(_)), _) => state.finish(EndReason::CodeUsed, cx.now),
+                (Some(Note::Expired), _) => state.finish(EndReason::CodeExpired, cx.now),
+                (None, _) => self.saw_forgery = true,
+            },
+            _ => {}
+        }
+        false
+    }
+
+    fn take_syn(
+        &mut self,
+        state: &mut State<WalletRole>,
+        syn: &[u8],
+        waited: Duration,
+        now: Timestamp,
+    ) {
+        if self.synack.is_some() || self.offer.is_some() {
+            return;
+        }
+        let Some(offer) = FoundOffer::open(&self.uri, syn) else { return self.saw_forgery = true };
+        state.ends_at = now
+            + Duration::from_millis(offer.ttl_ms.into()).min(PAIRING_TTL).saturating_sub(waited);
+        self.offer = Some(Box::new(offer));
+    }
+
+    /// With the mailbox read, it shows whether the code is still good.
+    fn judge_channel(&mut self, state: &mut State<WalletRole>, now: Timestamp) {
+        if self.lane.outbox_head() > 0 && !self.synack.as_ref().is_some_and(|synack| synack.sent) {
+            state.finish(EndReason::CodeUsed, now);
+        } else if self.offer.is_none() && self.synack.is_none() && self.lane.reach() == Reach::Relay
+        {
+            state.ends_at = state.ends_at.min(now + EMPTY_CHANNEL_WAIT);
+        }
+    }
+
+    pub fn is_delivered(&self) -> bool {
+        self.is_delivered
+    }
+
+    fn delivered(&mut self, state: &mut State<WalletRole>, now: Timestamp) {
+        self.is_delivered = true;
+        match self.synack.as_ref().and_then(|synack| synack.refusal.clone()) {
+            Some(refusal) => state.finish(EndReason::Refused(refusal), now),
+            None => state.pair(now),
+        }
+    }
+
+    fn why_not(&self) -> EndReason {
+        match self.synack.as_ref().map(|synack| &synack.refusal) {
+            Some(Some(refusal)) => EndReason::Refused(refusal.clone()),
+            Some(None) => EndReason::RelayUnreachable,
+            None if self.offer.is_some() => EndReason::CodeExpired,
+            None if self.saw_forgery => EndReason::KeyMismatch,
+            None if self.lane.reach() == Reach::Nowhere => EndReason::RelayUnreachable,
+            None => EndReason::CodeExpired,
+        }
+    }
+
+    /// Says whether the channel is still needed.
+    pub fn poll(
+        &mut self,
+        state: &mut State<WalletRole>,
+        cx: &mut Context<'_>,
+        out: &mut Vec<Bytes>,
+    ) -> bool {
+        if cx.now >= state.pairing_deadline() {
+            state.finish(self.why_not(), cx.now);
+        }
+        if state.ended.is_some()
+            || self.synack.as_ref().is_some_and(|synack| cx.now >= synack.until)
+        {
+            return false;
+        }
+        self.lane.keep_seat(state.link, Seat::Wallet, || self.uri.channel_key(), cx.now, out);
+        match (&mut self.synack, &self.offer) {
+            (Some(_), _) if self.synack_placed && self.lane.is_flushed() => {
+                self.delivered(state, cx.now)
+            }
+            (Some(synack), _) if !self.synack_placed && self.lane.can_send() => {
+                self.lane.send((), SendFlags::PROMPT, synack.bytes.clone().into(), cx.now, out);
+                (self.synack_placed, synack.sent, state.dirty) = (true, true, true);
+            }
+            (None, Some(offer)) if self.lane.reach().is_seated() => {
+                state.role.proposal.get_or_insert_with(|| offer.wants.clone());
+            }
+            _ => {}
+        }
+        state.ended.is_none()
+    }
+}
+
+fn grant(wants: Wants, offered: Offered) -> Result<(Terms, Verdict), RpcError> {
+    let grant = wants.grant(&offered.supported)?;
+    // A grant always holds a chain.
+    let chain = grant.chains.first().cloned().ok_or_else(RpcError::user_rejected)?;
+    let mut terms = Terms {
+        peer: wants.dapp,
+        grant: Some(grant),
+        accounts: Vec::new(),
+        chain,
+        check_code: None,
+    };
+    terms.set_accounts(offered.accounts);
+    let verdict = Verdict {
+        grant: terms.grant.clone(),
+        wallet: Some(offered.wallet),
+        accounts: Some(terms.accounts.clone()),
+        chain: Some(terms.chain.clone()),
+        error: None,
+    };
+    Ok((terms, verdict))
+}

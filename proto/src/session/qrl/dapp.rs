@@ -1,0 +1,259 @@
+//! The dApp in both QRL Connect suites.
+
+use std::borrow::Cow;
+use std::time::Duration;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+use uuid::Builder;
+
+use super::cipher::{EciesKey, QrlCipher};
+use super::message::{
+    Handshake, Introduction, Message, Originator, Rpc, WalletInfo, chain_number, numbered_chain,
+};
+use super::post::{News, Post};
+use super::pqp3::KemKey;
+use super::uri::QrlUri;
+use crate::caip::{AccountId, ChainId};
+use crate::limits::{MAX_URI_BYTES, PAIRING_TTL};
+use crate::rpc::{Json, RpcError};
+use crate::session::context::{Context, Timestamp};
+use crate::session::dapp::DappRole;
+use crate::session::json::answer;
+use crate::session::link::{Inbound, Reach};
+use crate::session::machine::{State, Transport};
+use crate::session::secret::Secret;
+use crate::session::uri::Code;
+use crate::session::{EndReason, Metadata, PairingUri, ProposalError, RelayUrl, Suite, Terms};
+use crate::{ChannelId, Seat};
+
+/// A wallet that is present and silent is sent SYN again, since it may not have been listening yet.
+const SYN_INTERVAL: Duration = Duration::from_secs(5);
+
+#[derive(Serialize, Deserialize)]
+pub struct QrlDapp {
+    uri: QrlUri,
+    /// The key that the URI names, until a wallet has answered.
+    offer: Option<OneTimeKey>,
+    /// Bound to the channel at each join, for a relay that has restarted.
+    public_key: Option<String>,
+    ack: Option<Handshake>,
+    chain: ChainId,
+    introduced: bool,
+    wallet_ignores_repeats: bool,
+    post: Post,
+    #[serde(skip)]
+    next_syn: Option<Timestamp>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum OneTimeKey {
+    Ecies(Secret),
+    Pqp3(KemKey),
+}
+
+impl QrlDapp {
+    pub fn new(
+        suite: Suite,
+        relay: &RelayUrl,
+        dapp: &Metadata,
+        chain: &ChainId,
+        cx: &mut Context<'_>,
+    ) -> Result<Self, ProposalError> {
+        let number = chain_number(chain).ok_or(ProposalError::ChainNotNumbered)?;
+        let (uri, offer, public_key) = if suite == Suite::Ecies {
+            let (secret, key) = EciesKey::generate(cx);
+            let channel = Builder::from_random_bytes(cx.random()).into_uuid().to_string();
+            (
+                QrlUri::Ecies { channel, key, dapp: dapp.clone(), chain: number },
+                OneTimeKey::Ecies(secret),
+                None,
+            )
+        } else {
+            let (key, uri) = KemKey::new(cx);
+            let public_key = BASE64_STANDARD.encode(key.public());
+            (QrlUri::Pqp3(uri), OneTimeKey::Pqp3(key), Some(public_key))
+        };
+        if (PairingUri { relay: relay.clone(), code: Code::Qrl(uri.clone()) }).to_string().len()
+            > MAX_URI_BYTES
+        {
+            return Err(ProposalError::TooLarge);
+        }
+        Ok(Self {
+            post: Post::new(uri.channel_name()),
+            uri,
+            offer: Some(offer),
+            public_key,
+            ack: None,
+            chain: chain.clone(),
+            introduced: false,
+            wallet_ignores_repeats: false,
+            next_syn: None,
+        })
+    }
+
+    pub fn code(&self) -> Option<QrlUri> {
+        self.offer.as_ref().map(|_| self.uri.clone())
+    }
+
+    /// The first true SYNACK fixes the wallet's key. A later one only draws the same ACK.
+    fn take_synack(&mut self, synack: Handshake) -> Option<()> {
+        let Handshake::SynAck { pubkey, ct, c0, .. } = synack else { return None };
+        let wallet_key = pubkey.as_deref().and_then(EciesKey::from_hex);
+        let accepted = match (&self.offer, &self.uri, &self.post.cipher) {
+            (Some(OneTimeKey::Ecies(secret)), ..) => Some((
+                QrlCipher::Ecies { secret: secret.clone(), peer: wallet_key? },
+                Handshake::Ack { c1: None, v: 1 },
+            )),
+            (Some(OneTimeKey::Pqp3(key)), QrlUri::Pqp3(uri), _) => {
+                let (cipher, ack) = key.accept(uri, &ct?, &c0?)?;
+                Some((QrlCipher::Pqp3(cipher), ack))
+            }
+            (_, _, Some(QrlCipher::Ecies { peer, .. })) if Some(*peer) != wallet_key => {
+                return None;
+            }
+            _ => None,
+        };
+        if let Some((cipher, ack)) = accepted {
+            (self.offer, self.post.cipher, self.ack) = (None, Some(cipher), Some(ack));
+        }
+        self.post.send_handshake(self.ack.as_ref()?);
+        Some(())
+    }
+
+    fn take_wallet_info(&mut self, state: &mut State<DappRole>, info: &WalletInfo, now: Timestamp) {
+        self.wallet_ignores_repeats = info.ignores_repeats;
+        let current = state.terms.as_ref().map_or(&self.chain, |terms| &terms.chain);
+        let chain = numbered_chain(current, &info.chain_id).unwrap_or_else(|| current.clone());
+        let accounts = info
+            .accounts
+            .iter()
+            .filter_map(|address| AccountId::new(chain.clone(), address).ok())
+            .collect();
+        match state.terms {
+            Some(_) => state.update_wallet(accounts, chain),
+            None => state.pair(
+                Terms { peer: Metadata::default(), grant: None, accounts, chain, check_code: None },
+                now,
+            ),
+        }
+    }
+
+    fn send_syn(&mut self, now: Timestamp) {
+        let is_due = self.offer.is_some() && self.next_syn.take_if(|due| *due <= now).is_some();
+        if let QrlUri::Ecies { key, .. } = &self.uri
+            && is_due
+        {
+            self.post.send_handshake(&Handshake::Syn { pubkey: key.to_hex(), v: 1 });
+            self.next_syn = (self.post.reach() == Reach::Peer).then(|| now + SYN_INTERVAL);
+        }
+    }
+
+    fn send_next(&mut self, state: &mut State<DappRole>, now: Timestamp) -> Option<()> {
+        if !std::mem::replace(&mut self.introduced, true) {
+            let originator_info = Originator {
+                dapp: state.role.wants.dapp.clone(),
+                chain_id: chain_number(&self.chain)?,
+            };
+            self.post.send(&Message::OriginatorInfo(Introduction { originator_info }), true);
+            return Some(());
+        }
+        let (requests, terms) = (&mut state.role.requests, state.terms.as_ref()?);
+        // A request that has left is never sealed again: no wallet could tell it from a new one.
+        let (id, open) =
+            requests.window().find(|(_, open)| !open.sent && open.call.deadline > now)?;
+        if open.call.chain.as_ref().is_some_and(|chain| *chain != terms.chain) {
+            let message = "this suite carries requests only for the wallet's current chain";
+            requests.ask(id, now);
+            requests.answer(id, Err(RpcError::new(RpcError::CHAIN_DISCONNECTED, message)));
+            state.dirty = true;
+            return self.send_next(state, now);
+        }
+        let params =
+            Some(Cow::Borrowed(&open.call.params)).filter(|params| params.as_str() != "null");
+        let rpc = Rpc {
+            method: Some(Cow::Borrowed(&open.call.method)),
+            params,
+            ..Rpc::new(Json::encode(&id).ok()?)
+        };
+        self.post.send(&Message::Jsonrpc(rpc), self.wallet_ignores_repeats);
+        requests.ask(id, now);
+        Some(())
+    }
+}
+
+impl Transport<DappRole> for QrlDapp {
+    fn suite(&self) -> Suite {
+        self.uri.suite()
+    }
+
+    fn channel(&self) -> ChannelId {
+        self.post.channel()
+    }
+
+    fn reach(&self) -> Reach {
+        self.post.reach()
+    }
+
+    fn handle(&mut self, state: &mut State<DappRole>, inbound: Inbound, cx: &mut Context<'_>) {
+        for news in self.post.handle(state, &inbound, cx) {
+            match news {
+                News::Joined { .. } | News::PeerArrived => {
+                    state.show_code(cx.now + PAIRING_TTL);
+                    self.next_syn = Some(cx.now);
+                }
+                News::Handshake(synack) if state.ended.is_none() => drop(self.take_synack(synack)),
+                News::Sealed(sealed) => match self.post.open(state, &sealed, cx.now) {
+                    Some(Message::WalletInfo(info)) => self.take_wallet_info(state, &info, cx.now),
+                    Some(Message::Jsonrpc(Rpc { id, method: None, result, error, .. })) => {
+                        state
+                            .role
+                            .requests
+                            .answer(id.decode().unwrap_or_default(), answer(result, error));
+                    }
+                    _ => {}
+                },
+                News::Handshake(_) | News::SeatTaken => {}
+            }
+        }
+    }
+
+    fn poll(&mut self, state: &mut State<DappRole>, cx: &mut Context<'_>, out: &mut Vec<Bytes>) {
+        // The wire has no cancelling.
+        state.role.requests.abandoned.clear();
+        state.expire_code(self.post.reach(), cx.now);
+        if state.ended.is_some() && !state.role.code_shown {
+            state.finish(EndReason::Local, cx.now);
+        }
+        if state.ended.is_none() {
+            self.send_syn(cx.now);
+            if self.post.is_ready() {
+                self.send_next(state, cx.now);
+            }
+        }
+        self.post.poll(state, Seat::Dapp, || self.public_key.clone(), cx.now, out);
+    }
+
+    fn deadline(&self, state: &State<DappRole>) -> Timestamp {
+        let syn = self.next_syn.filter(|_| self.offer.is_some() && state.ended.is_none());
+        self.post
+            .deadline(state)
+            .min(state.code_deadline(self.post.reach()))
+            .min(syn.unwrap_or(Timestamp::NEVER))
+    }
+
+    fn is_flushed(&self, state: &State<DappRole>) -> bool {
+        self.post.is_flushed()
+            && (state.terms.is_none() || state.role.requests.window().all(|(_, open)| open.sent))
+    }
+
+    fn rejoin(&mut self) {
+        self.post.rejoin();
+    }
+
+    fn storage_failed(&mut self, state: &mut State<DappRole>, cx: &mut Context<'_>) {
+        self.post.storage_failed(state, cx);
+    }
+}

@@ -1,0 +1,346 @@
+//! One seat on the Socket.IO dialect, and the session's letters to and from it.
+//!
+//! The relay can neither tell a resend from a new message nor say what it stored before a socket
+//! died. So one letter is under way at a time, it stays in the record until the relay confirms it,
+//! and a resend is the same bytes, by which a receiver of ours knows it.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+use super::cipher::QrlCipher;
+use super::message::{Handshake, Message};
+use crate::rpc::Json;
+use crate::session::EndReason;
+use crate::session::context::{Context, Timestamp, backoff};
+use crate::session::link::{Inbound, Reach};
+use crate::session::machine::{Role, State};
+use crate::session::secret::digest;
+use crate::socketio::Packet;
+use crate::socketio::events::{
+    self, Change, ClientType, Envelope, Join, Joined, Outcome, Presence, Target,
+};
+use crate::{ChannelId, Seat};
+
+const PATIENCE: Duration = Duration::from_secs(30);
+/// The first relays never answer a close.
+const CLOSE_PATIENCE: Duration = Duration::from_secs(2);
+const REMEMBERED_LETTERS: usize = 128;
+/// A seat that the relay has lost shows only as refusals.
+const REFUSALS_BEFORE_REJOIN: u32 = 3;
+
+pub enum News {
+    Joined {
+        public_key: Option<String>,
+    },
+    SeatTaken,
+    PeerArrived,
+    Handshake(Handshake),
+    /// A ciphertext that has not been here before.
+    Sealed(String),
+}
+
+#[derive(Serialize, Deserialize)]
+struct Letter {
+    message: Json,
+    /// The receiver takes no harm from getting it twice, or more from not getting it.
+    repeatable: bool,
+    /// It was written to a socket, and the relay has not said what became of it.
+    in_doubt: bool,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Phase {
+    #[default]
+    Unseated,
+    Joining,
+    Seated,
+    Sending,
+    Closing,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Post {
+    channel: String,
+    pub cipher: Option<QrlCipher>,
+    outbox: VecDeque<Letter>,
+    /// Hashes of the latest ciphertexts received.
+    recent: VecDeque<u64>,
+    said_goodbye: bool,
+    #[serde(skip)]
+    phase: Phase,
+    /// The end of a wait, or of the patience for an answer.
+    #[serde(skip)]
+    due: Timestamp,
+    #[serde(skip)]
+    call: u64,
+    #[serde(skip)]
+    failures: u32,
+    #[serde(skip)]
+    peer_present: bool,
+}
+
+impl Post {
+    pub fn new(channel: String) -> Self {
+        Self { channel, ..Self::default() }
+    }
+
+    pub fn channel(&self) -> ChannelId {
+        events::channel_id(&self.channel)
+    }
+
+    pub fn handle<R: Role>(
+        &mut self,
+        state: &mut State<R>,
+        inbound: &Inbound,
+        cx: &mut Context<'_>,
+    ) -> Vec<News> {
+        let packet = match inbound {
+            Inbound::Packet(bytes) => {
+                str::from_utf8(bytes).ok().and_then(|text| Packet::decode(text).ok())
+            }
+            _ => {
+                (self.phase, self.due, self.failures) = (Phase::Unseated, Timestamp(0), 0);
+                None
+            }
+        };
+        let news = match packet {
+            Some(Packet::Ack { id, argument: Some(answer) }) if id == self.call => {
+                self.take_answer(state, answer, cx)
+            }
+            Some(Packet::Event { name, argument: Some(argument), .. }) => match &*name {
+                events::MESSAGE => self.read(argument).map(|news| vec![news]),
+                events::PRESENCE => self.take_presence(state, argument, cx.now),
+                _ => None,
+            },
+            _ => None,
+        };
+        state.dirty |= news.is_some();
+        news.unwrap_or_default()
+    }
+
+    fn take_answer<R: Role>(
+        &mut self,
+        state: &mut State<R>,
+        answer: &str,
+        cx: &mut Context<'_>,
+    ) -> Option<Vec<News>> {
+        let outcome: Outcome = serde_json::from_str(answer).ok()?;
+        match (self.phase, outcome.success) {
+            (Phase::Joining, true) => {
+                return self.take_seat(state, serde_json::from_str(answer).ok()?, cx.now);
+            }
+            (Phase::Joining, false) => {
+                self.wait(Phase::Unseated, cx);
+                let taken = |seat| outcome.error.as_deref() == Some(events::seat_taken(seat));
+                return (taken(Seat::Dapp) || taken(Seat::Wallet)).then(|| vec![News::SeatTaken]);
+            }
+            (Phase::Sending, true) => {
+                self.outbox.pop_front();
+                (self.phase, self.due, self.failures) = (Phase::Seated, Timestamp(0), 0);
+            }
+            (Phase::Sending, false) => {
+                self.outbox.front_mut()?.in_doubt = false;
+                let rejoin = (self.failures + 1).is_multiple_of(REFUSALS_BEFORE_REJOIN);
+                self.wait(if rejoin { Phase::Unseated } else { Phase::Seated }, cx);
+            }
+            (Phase::Closing, _) => state.finish(EndReason::Local, cx.now),
+            _ => return None,
+        }
+        Some(Vec::new())
+    }
+
+    fn take_seat<R: Role>(
+        &mut self,
+        state: &mut State<R>,
+        joined: Joined<'_>,
+        now: Timestamp,
+    ) -> Option<Vec<News>> {
+        if joined.terminated {
+            state.finish(closed_by_peer(state), now);
+            return None;
+        }
+        (self.phase, self.due, self.peer_present) =
+            (Phase::Seated, Timestamp(0), !joined.participants.is_empty());
+        self.outbox.retain(|letter| letter.repeatable || !letter.in_doubt);
+        let waiting =
+            joined.buffered_messages.iter().filter_map(|envelope| self.read(envelope.get()));
+        Some(
+            [News::Joined { public_key: joined.channel_public_key }]
+                .into_iter()
+                .chain(waiting)
+                .collect(),
+        )
+    }
+
+    fn take_presence<R: Role>(
+        &mut self,
+        state: &mut State<R>,
+        presence: &str,
+        now: Timestamp,
+    ) -> Option<Vec<News>> {
+        let change = serde_json::from_str::<Presence>(presence).ok()?.event;
+        self.peer_present = change == Change::Join;
+        if change == Change::Close {
+            state.finish(closed_by_peer(state), now);
+        }
+        self.peer_present.then(|| vec![News::PeerArrived])
+    }
+
+    fn read(&mut self, envelope: &str) -> Option<News> {
+        let message = serde_json::from_str::<Envelope<'_>>(envelope).ok()?.message.get();
+        let Ok(sealed) = serde_json::from_str::<String>(message) else {
+            return serde_json::from_str(message).ok().map(News::Handshake);
+        };
+        let hash = u64::from_be_bytes(*digest(&[sealed.as_bytes()]).first_chunk()?);
+        if self.recent.contains(&hash) {
+            return None;
+        }
+        if self.recent.len() >= REMEMBERED_LETTERS {
+            self.recent.pop_front();
+        }
+        self.recent.push_back(hash);
+        Some(News::Sealed(sealed))
+    }
+
+    /// Decrypts, and ends the session on a `terminate` or when its counters are out of step.
+    pub fn open<R: Role>(
+        &mut self,
+        state: &mut State<R>,
+        sealed: &str,
+        now: Timestamp,
+    ) -> Option<Message<'static>> {
+        let cipher = self.cipher.as_mut().filter(|_| state.ended.is_none())?;
+        let plain = cipher.open(sealed);
+        if plain.is_none() && cipher.is_counted() {
+            state.end(EndReason::MessageMissing, now);
+        }
+        let message = Message::parse(&plain?)?;
+        if matches!(message, Message::Terminate) {
+            state.finish(closed_by_peer(state), now);
+        }
+        Some(message)
+    }
+
+    pub fn send_handshake(&mut self, handshake: &Handshake) {
+        let message = Json::encode(handshake).unwrap_or_default();
+        if !self.outbox.iter().any(|letter| letter.message == message) {
+            self.outbox.push_back(Letter { message, repeatable: true, in_doubt: false });
+        }
+    }
+
+    /// Whether a letter sealed now would leave at once. None is sealed earlier, as it could not be taken back.
+    pub fn is_ready(&self) -> bool {
+        self.phase == Phase::Seated && self.outbox.is_empty() && self.cipher.is_some()
+    }
+
+    pub fn send(&mut self, message: &Message<'_>, repeatable: bool) {
+        let Some(cipher) = &mut self.cipher else { return };
+        let repeatable = repeatable || cipher.is_counted();
+        self.outbox.extend(cipher.seal(message).map(|message| Letter {
+            message,
+            repeatable,
+            in_doubt: false,
+        }));
+    }
+
+    /// Joins, sends or closes, whichever is next.
+    pub fn poll<R: Role>(
+        &mut self,
+        state: &mut State<R>,
+        seat: Seat,
+        public_key: impl FnOnce() -> Option<String>,
+        now: Timestamp,
+        out: &mut Vec<Bytes>,
+    ) {
+        if state.ended.is_some() && !self.said_goodbye && self.is_ready() {
+            // The first SDKs know no tombstones.
+            self.send(&Message::Terminate, true);
+            self.said_goodbye = true;
+        }
+        if state.finished || state.link.is_none() || now < self.due {
+            return;
+        }
+        let (channel, client_type) = (self.channel.as_str(), ClientType::from(seat));
+        let (phase, patience, name, argument) = match (self.phase, self.outbox.front_mut()) {
+            (Phase::Closing, _) => return state.finish(EndReason::Local, now),
+            (Phase::Unseated | Phase::Joining | Phase::Sending, _) => {
+                let join =
+                    Join { channel_id: channel.into(), client_type, public_key: public_key() };
+                (Phase::Joining, PATIENCE, events::JOIN, Json::encode(&join))
+            }
+            // A full mailbox must not keep a tombstone from the peer.
+            (Phase::Seated, Some(letter)) if state.ended.is_none() || self.failures == 0 => {
+                (letter.in_doubt, state.dirty) = (true, true);
+                let message = letter.message.decode::<&RawValue>().unwrap_or(RawValue::NULL);
+                let envelope = Envelope { id: channel.into(), client_type, message, seq: None };
+                (Phase::Sending, PATIENCE, events::MESSAGE, Json::encode(&envelope))
+            }
+            (Phase::Seated, _) if state.ended.is_some() => {
+                let target = Target { channel_id: Some(channel.to_owned()) };
+                (Phase::Closing, CLOSE_PATIENCE, events::CLOSE, Json::encode(&target))
+            }
+            (Phase::Seated, _) => return,
+        };
+        (self.phase, self.due, self.call) = (phase, now + patience, self.call + 1);
+        let argument = argument.unwrap_or_default();
+        out.push(
+            Packet::Event {
+                ack: Some(self.call),
+                name: name.into(),
+                argument: Some(argument.as_str()),
+            }
+            .to_string()
+            .into(),
+        );
+    }
+
+    fn wait(&mut self, phase: Phase, cx: &mut Context<'_>) {
+        self.failures = self.failures.saturating_add(1);
+        (self.phase, self.due) = (phase, cx.now + backoff(self.failures, cx.rng));
+    }
+
+    pub fn storage_failed<R: Role>(&mut self, state: &mut State<R>, cx: &mut Context<'_>) {
+        if self.cipher.as_ref().is_some_and(QrlCipher::is_counted) {
+            // The stored counter is behind, so nothing sealed since may ever leave.
+            (self.cipher, self.outbox) = (None, VecDeque::new());
+            state.end(EndReason::CounterNotStored, cx.now);
+            state.ended = Some(EndReason::CounterNotStored);
+        }
+        self.wait(Phase::Unseated, cx);
+    }
+
+    pub fn rejoin(&mut self) {
+        if self.phase == Phase::Unseated {
+            self.due = Timestamp(0);
+        }
+    }
+
+    pub fn deadline<R>(&self, state: &State<R>) -> Timestamp {
+        let is_idle =
+            self.phase == Phase::Seated && self.outbox.is_empty() && state.ended.is_none();
+        if state.link.is_none() || is_idle { Timestamp::NEVER } else { self.due }
+    }
+
+    pub fn reach(&self) -> Reach {
+        if matches!(self.phase, Phase::Unseated | Phase::Joining) {
+            Reach::Nowhere
+        } else {
+            Reach::seated(self.peer_present)
+        }
+    }
+
+    pub fn is_flushed(&self) -> bool {
+        self.outbox.is_empty()
+    }
+}
+
+fn closed_by_peer<R>(state: &State<R>) -> EndReason {
+    match state.terms {
+        Some(_) => EndReason::Peer("it closed the channel".into()),
+        None => EndReason::Peer("it closed the channel before pairing was complete".into()),
+    }
+}

@@ -1,0 +1,119 @@
+//! The words in which a session describes itself.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::rpc::RpcError;
+use crate::text::printable;
+
+/// How two ends pair and encrypt. The pairing URI selects it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Suite {
+    /// Pairwire's own: X25519 with ML-KEM-768, and XChaCha20-Poly1305.
+    #[default]
+    Native,
+    /// QRL Connect version 1. It authenticates nobody.
+    Ecies,
+    /// QRL Connect version 3: ML-KEM-768 and AES-256-GCM.
+    Pqp3,
+}
+
+/// A word that names no suite.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the suites are native, ecies and pqp3")]
+#[non_exhaustive]
+pub struct UnknownSuite;
+
+impl FromStr for Suite {
+    type Err = UnknownSuite;
+
+    fn from_str(text: &str) -> Result<Self, UnknownSuite> {
+        let is_named = |suite: &Self| suite.to_string().eq_ignore_ascii_case(text.trim());
+        [Self::Native, Self::Ecies, Self::Pqp3].into_iter().find(is_named).ok_or(UnknownSuite)
+    }
+}
+
+impl fmt::Display for Suite {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Native => "native",
+            Self::Ecies => "ecies",
+            Self::Pqp3 => "pqp3",
+        })
+    }
+}
+
+/// Where a session stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// The session has ended, or another process has taken it over.
+    Disconnected,
+    /// Reaching the relay for the first time.
+    Connecting,
+    /// At the relay, with the peer away or not yet come. What is sent waits for it.
+    Waiting,
+    /// Both ends are at the relay, and pairing is under way.
+    KeyExchange,
+    /// Paired, with both ends at the relay.
+    Connected,
+    /// The relay is away. What is sent waits for it.
+    Reconnecting,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Disconnected => "disconnected",
+            Self::Connecting => "connecting",
+            Self::Waiting => "waiting",
+            Self::KeyExchange => "key_exchange",
+            Self::Connected => "connected",
+            Self::Reconnecting => "reconnecting",
+        })
+    }
+}
+
+/// Why a pairing or a session ended. Each calls for a new code.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum EndReason {
+    /// This side ended it.
+    #[error("the session was ended on this side")]
+    Local,
+    /// The peer ended it, in these words.
+    #[error("the peer ended the session: {}", printable(.0))]
+    Peer(String),
+    /// Its seven days are over.
+    #[error("the session has expired")]
+    Expired,
+    /// The wallet said no, or cannot meet what the dApp requires.
+    #[error("pairing was refused: {0}")]
+    Refused(RpcError),
+    /// The code's five minutes are over, or the dApp withdrew it.
+    #[error("the pairing code has expired; ask the dApp for a new one")]
+    CodeExpired,
+    /// Another wallet answered the code first.
+    #[error("the pairing code is already used; ask the dApp for a new one")]
+    CodeUsed,
+    /// The key at the relay is not the one that the code names.
+    #[error(
+        "the dApp's key does not match the pairing code, so someone may be tampering; ask for a new one"
+    )]
+    KeyMismatch,
+    /// The relay could not be reached in time to pair.
+    #[error("the relay that the pairing code names could not be reached")]
+    RelayUnreachable,
+    /// `pqp3` only: a message was lost or altered, and the suite cannot go on past it.
+    #[error("a message is missing, and the pqp3 suite cannot go on without it; pair again")]
+    MessageMissing,
+    /// `pqp3` only: the counter could not be stored, and going on could repeat a nonce.
+    #[error(
+        "the message counter could not be stored, and the pqp3 suite cannot go on without it; pair again"
+    )]
+    CounterNotStored,
+}
