@@ -1,5 +1,34 @@
-//! The Pairwire client.
+//! Pair a dApp with a wallet through a Pairwire relay, and carry sign requests between them,
+//! end-to-end encrypted. Start at [`Dapp`] or [`Wallet`]; `examples/` has a short program for each.
+//!
+//! A request reaches the wallet's code once and in order, and always settles, whichever of the dApp,
+//! the wallet and the relay sleeps, restarts or loses its socket meanwhile.
 
+mod dapp;
+mod engine;
+mod error;
+mod events;
 mod family;
+mod net;
+mod session;
+mod store;
+mod wallet;
 
+pub use dapp::{Dapp, DappEvent, DappEvents, DappOptions, Outcome, PendingRequest, Request};
+pub use error::Error;
+pub use events::Events;
 pub use family::Family;
+pub use net::RelayPolicy;
+pub use pairwire_proto::caip::{AccountId, CaipError, ChainId};
+pub use pairwire_proto::rpc::{Answer, Json, RpcError};
+pub use pairwire_proto::session::{
+    Capabilities, EndReason, Metadata, PairingUri, ProposalError, RecordError, RelayUrl,
+    RelayUrlError, RequestError, Status, Suite, UnknownSuite, UpdateError, UriError, Withdrawn,
+};
+pub use pairwire_proto::{ChannelId, limits, text};
+pub use session::{SessionId, SessionIdError, SessionInfo};
+pub use store::{FileStore, MemoryStore, Record, SessionStore, StoreError};
+pub use wallet::{
+    Approval, IncomingRequest, Proposal, RespondError, Wallet, WalletEvent, WalletEvents,
+    WalletOptions,
+};

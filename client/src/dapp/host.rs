@@ -1,0 +1,207 @@
+//! Turns the dApp's session into events, outcomes and a snapshot.
+
+use std::collections::HashMap;
+
+use pairwire_proto::caip::{AccountId, ChainId};
+use pairwire_proto::rpc::Json;
+use pairwire_proto::session::internal::{DappNotice, DappRole, DappSession, Terms};
+use pairwire_proto::session::{EndReason, PairingUri, RelayUrl, RequestError, Status};
+use tokio::sync::{oneshot, watch};
+
+use super::request::{Outcome, Request};
+use crate::engine::{Engine, Host};
+use crate::events::Notifier;
+use crate::{SessionId, SessionInfo, StoreError};
+
+/// What a [`Dapp`](crate::Dapp) tells its owner.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum DappEvent {
+    /// The code to show. The relay holds the offer, so the dApp may now sleep.
+    Uri(PairingUri),
+    /// The status has changed.
+    Status(Status),
+    /// A wallet has approved, or a stored session is back at its relay. Sent once.
+    Connected(Box<SessionInfo>),
+    /// The wallet shares other accounts now.
+    AccountsChanged(Vec<AccountId>),
+    /// The wallet has moved the session to another chain.
+    ChainChanged(ChainId),
+    /// Another granted event.
+    WalletEvent {
+        /// Its name.
+        name: String,
+        /// Its JSON.
+        data: Json,
+    },
+    /// A request that nobody awaits has settled: one from [`Dapp::submit`](crate::Dapp::submit), or one
+    /// made before a restart.
+    Settled {
+        /// The request's [`tag`](Request::tag).
+        tag: Option<String>,
+        /// Its result or error.
+        outcome: Outcome,
+    },
+    /// A message from the wallet may have been lost. Answers, accounts and chain are being fetched again.
+    Gap,
+    /// Five dials in a row have failed. Dialling goes on.
+    ConnectionLost {
+        /// What the last one ran into.
+        cause: String,
+    },
+    /// The session could not be stored. Nothing is sent until it can be.
+    StorageFailed(StoreError),
+    /// Another process has resumed this session. [`Dapp::reconnect_now`](crate::Dapp::reconnect_now) takes it back.
+    Replaced,
+    /// The pairing or session is over. Open a new `Dapp` for a new code.
+    Ended(EndReason),
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Snapshot {
+    pub(super) status: Option<Status>,
+    pub(super) uri: Option<PairingUri>,
+    pub(super) session: Option<SessionInfo>,
+    pub(super) ended: Option<EndReason>,
+}
+
+pub(super) struct Waiter {
+    pub(super) ticket: u64,
+    pub(super) reply: oneshot::Sender<Outcome>,
+}
+
+pub(crate) struct DappHost {
+    /// The store may also hold ended sessions whose wallets have yet to be told.
+    pub(super) current: Option<SessionId>,
+    events: Notifier<DappEvent>,
+    snapshot: watch::Sender<Snapshot>,
+    terms: Option<Terms>,
+    is_announced: bool,
+    waiters: HashMap<u64, Waiter>,
+}
+
+impl DappHost {
+    pub(super) fn new(events: Notifier<DappEvent>, snapshot: watch::Sender<Snapshot>) -> Self {
+        Self {
+            current: None,
+            events,
+            snapshot,
+            terms: None,
+            is_announced: false,
+            waiters: HashMap::new(),
+        }
+    }
+
+    pub(super) fn request(engine: &mut Engine<Self>, request: Request, waiter: Option<Waiter>) {
+        let call = request.into_call(engine.now());
+        let tag = call.tag.clone();
+        let opened =
+            engine.host.current.and_then(|id| engine.edit(id, |session, _| session.request(call)));
+        match (opened.unwrap_or(Err(RequestError::Disconnected { sent: false })), waiter) {
+            (Ok(id), waiter) => {
+                engine.host.waiters.extend(waiter.map(|waiter| (id, waiter)));
+                engine.dial_now();
+            }
+            (Err(error), waiter) => engine.host.settle(waiter, tag, Err(error)),
+        }
+    }
+
+    pub(super) fn cancel(engine: &mut Engine<Self>, ticket: u64) {
+        let request = engine
+            .host
+            .waiters
+            .iter()
+            .find(|(_, waiter)| waiter.ticket == ticket)
+            .map(|(id, _)| *id);
+        if let (Some(id), Some(request)) = (engine.host.current, request) {
+            engine.edit(id, |session, _| session.cancel(request));
+        }
+    }
+
+    fn settle(&self, waiter: Option<Waiter>, tag: Option<String>, outcome: Outcome) {
+        match waiter {
+            Some(waiter) => drop(waiter.reply.send(outcome)),
+            None => self.events.send(DappEvent::Settled { tag, outcome }),
+        }
+    }
+
+    /// Brings the snapshot up to date, and returns the events that the changes call for.
+    fn update(
+        &mut self,
+        id: SessionId,
+        session: &DappSession,
+        snapshot: &mut Snapshot,
+    ) -> Vec<DappEvent> {
+        let (mut events, status) = (Vec::new(), session.status());
+        if snapshot.uri.is_none() {
+            snapshot.uri = session.uri();
+            events.extend(snapshot.uri.clone().map(DappEvent::Uri));
+        }
+        let is_new_status = snapshot.status.replace(status) != Some(status);
+        if is_new_status || self.terms.as_ref() != session.terms() {
+            (self.terms, snapshot.session) =
+                (session.terms().cloned(), SessionInfo::of(id, session));
+        }
+        events.extend(is_new_status.then_some(DappEvent::Status(status)));
+        if let Some(info) =
+            snapshot.session.as_ref().filter(|_| !self.is_announced && status != Status::Connecting)
+        {
+            self.is_announced = true;
+            events.push(DappEvent::Connected(Box::new(info.clone())));
+        }
+        if is_new_status && status == Status::Disconnected && session.ended().is_none() {
+            events.push(DappEvent::Replaced);
+        }
+        snapshot.ended = session.ended().cloned();
+        events
+    }
+}
+
+impl Host for DappHost {
+    type Role = DappRole;
+
+    fn observe(&mut self, id: SessionId, session: &mut DappSession) -> bool {
+        // What an earlier session left open is reported too.
+        let is_current = self.current == Some(id);
+        let mut events = Vec::new();
+        if is_current {
+            // Before the events, so that whoever gets one finds the snapshot no older.
+            self.snapshot
+                .clone()
+                .send_modify(|snapshot| events = self.update(id, session, snapshot));
+        }
+        events.into_iter().for_each(|event| self.events.send(event));
+        while let Some(notice) = session.next_notice() {
+            match notice {
+                DappNotice::AccountsChanged(accounts) => {
+                    self.events.send(DappEvent::AccountsChanged(accounts))
+                }
+                DappNotice::ChainChanged(chain) => self.events.send(DappEvent::ChainChanged(chain)),
+                DappNotice::Event { name, data } if self.events.is_roomy() => {
+                    self.events.send(DappEvent::WalletEvent { name, data });
+                }
+                DappNotice::Event { .. } | DappNotice::Gap => self.events.send(DappEvent::Gap),
+            }
+        }
+        while let Some(settled) = session.next_settled() {
+            let waiter = is_current.then(|| self.waiters.remove(&settled.id)).flatten();
+            self.settle(waiter, settled.tag, settled.outcome);
+        }
+        if let Some(reason) = session.ended().filter(|_| is_current) {
+            self.current = None;
+            self.events.send(DappEvent::Ended(reason.clone()));
+        }
+        true
+    }
+
+    fn connection_lost(&mut self, _relay: RelayUrl, cause: String) {
+        if matches!(self.snapshot.borrow().status, Some(Status::Connecting | Status::Reconnecting))
+        {
+            self.events.send(DappEvent::ConnectionLost { cause });
+        }
+    }
+
+    fn storage_failed(&mut self, error: StoreError) {
+        self.events.send(DappEvent::StorageFailed(error));
+    }
+}

@@ -1,0 +1,123 @@
+//! Opens one WebSocket: name, policy, TCP, TLS, upgrade.
+
+use std::net::SocketAddr;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use futures_util::future::select_ok;
+use pairwire_proto::limits::MAX_PAYLOAD_BYTES;
+use pairwire_proto::session::{RelayUrl, Suite};
+use pairwire_proto::wire::MAX_HEADER_BYTES;
+use rustls::pki_types::CertificateDer;
+use rustls::{ClientConfig, RootCertStore};
+use tokio::net::{TcpStream, lookup_host};
+use tokio::time::{sleep, timeout};
+use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
+use tokio_tungstenite::{Connector, MaybeTlsStream, WebSocketStream, client_async_tls_with_config};
+
+use super::RelayPolicy;
+use crate::Error;
+
+pub(super) const DIAL_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long one address gets before the next is tried beside it.
+const ADDRESS_HEAD_START: Duration = Duration::from_millis(250);
+const MOST_ADDRESSES: usize = 8;
+const READ_BUFFER_BYTES: usize = 16 * 1024;
+/// A Socket.IO join's answer holds a whole mailbox.
+const MAX_SOCKET_IO_MESSAGE_BYTES: usize = 16 * 1024 * 1024;
+
+pub(super) type Socket = WebSocketStream<MaybeTlsStream<TcpStream>>;
+
+pub(crate) struct Dialer {
+    policy: RelayPolicy,
+    extra_roots: RootCertStore,
+    /// Made at the first `wss` dial, since reading the system's roots takes a while.
+    tls: OnceLock<Option<Arc<ClientConfig>>>,
+}
+
+impl Dialer {
+    pub(crate) fn new(policy: RelayPolicy, root_certificates: &[Vec<u8>]) -> Result<Self, Error> {
+        let mut extra_roots = RootCertStore::empty();
+        for der in root_certificates {
+            extra_roots.add(CertificateDer::from_slice(der)).map_err(|_| Error::Certificate)?;
+        }
+        Ok(Self { policy, extra_roots, tls: OnceLock::new() })
+    }
+
+    /// The relay's addresses, if the policy allows them all.
+    pub(crate) async fn resolve(&self, relay: &RelayUrl) -> Result<Vec<SocketAddr>, Error> {
+        self.policy.check(relay, &[])?;
+        let lookup = timeout(DIAL_TIMEOUT, lookup_host((relay.host(), relay.port()))).await;
+        let found = lookup.map_err(|_| unreachable(relay, "its name did not resolve in time"))?;
+        let addresses: Vec<_> =
+            found.map_err(|error| unreachable(relay, error))?.take(MOST_ADDRESSES).collect();
+        if addresses.is_empty() {
+            return Err(unreachable(relay, "its name has no address"));
+        }
+        self.policy.check(relay, &addresses.iter().map(SocketAddr::ip).collect::<Vec<_>>())?;
+        Ok(addresses)
+    }
+
+    pub(super) async fn dial(&self, relay: &RelayUrl, suite: Suite) -> Result<Socket, Error> {
+        let attempts = (0..).zip(self.resolve(relay).await?).map(|(turn, address)| {
+            Box::pin(async move {
+                if turn > 0 {
+                    sleep(ADDRESS_HEAD_START * turn).await;
+                }
+                let stream = TcpStream::connect(address).await?;
+                stream.set_nodelay(true).map(|()| stream)
+            })
+        });
+        let (stream, _) = select_ok(attempts).await.map_err(|error| unreachable(relay, error))?;
+        let connector = match relay.is_secure() {
+            true => Connector::Rustls(
+                self.tls().ok_or_else(|| unreachable(relay, "TLS could not be set up"))?,
+            ),
+            false => Connector::Plain,
+        };
+        let largest = if suite == Suite::Native {
+            MAX_PAYLOAD_BYTES + MAX_HEADER_BYTES
+        } else {
+            MAX_SOCKET_IO_MESSAGE_BYTES
+        };
+        let config = WebSocketConfig::default().read_buffer_size(READ_BUFFER_BYTES);
+        let config = config.max_message_size(Some(largest)).max_frame_size(Some(largest));
+        let upgraded = client_async_tls_with_config(
+            relay.websocket(suite),
+            stream,
+            Some(config),
+            Some(connector),
+        )
+        .await;
+        upgraded.map(|(socket, _)| socket).map_err(|error| unreachable(relay, error))
+    }
+
+    fn tls(&self) -> Option<Arc<ClientConfig>> {
+        let configure = || {
+            let mut roots = self.extra_roots.clone();
+            let (system_roots, _) =
+                roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+            if system_roots == 0 {
+                // Phones and bare containers have none to read.
+                roots.extend(webpki_roots::TLS_SERVER_ROOTS.iter().cloned());
+            }
+            #[allow(
+                deprecated,
+                reason = "ring lacks post-quantum key exchange, which the payloads have of their own"
+            )]
+            let builder = ClientConfig::builder_with_provider(
+                rustls::crypto::ring::default_provider().into(),
+            );
+            let builder = builder.with_safe_default_protocol_versions().ok()?;
+            Some(Arc::new(builder.with_root_certificates(roots).with_no_client_auth()))
+        };
+        self.tls.get_or_init(configure).clone()
+    }
+}
+
+pub(super) fn unreachable(relay: &RelayUrl, cause: impl ToString) -> Error {
+    Error::RelayUnreachable {
+        origin: relay.origin(),
+        cause: pairwire_proto::text::printable(&cause.to_string()),
+    }
+}

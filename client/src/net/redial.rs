@@ -1,0 +1,93 @@
+//! Keeps a socket to one relay for as long as it is wanted: one dial at a time, and never giving up.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use pairwire_proto::session::internal::{Inbound, Link, backoff};
+use pairwire_proto::session::{RelayUrl, Suite};
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep_until, timeout, timeout_at};
+
+use super::connection::{self, Ending};
+use super::dial::{DIAL_TIMEOUT, Dialer, unreachable};
+use super::dialect::Dialect;
+use crate::Error;
+
+/// So many failures in a row are reported as a lost connection.
+const FAILURES_UNTIL_LOST: u32 = 5;
+/// However often the wait is skipped, dials are this far apart.
+const SHORTEST_WAIT: Duration = Duration::from_millis(100);
+
+pub(crate) type Writer = mpsc::Sender<Vec<Bytes>>;
+
+pub(crate) enum SocketEvent {
+    Up(Writer, Link),
+    Inbound(Inbound),
+    /// A dial failed or a socket died. `lost` marks the failure that is to be reported.
+    Down {
+        cause: String,
+        lost: bool,
+    },
+}
+
+pub(crate) struct Endpoint {
+    pub(crate) relay: RelayUrl,
+    pub(crate) suite: Suite,
+}
+
+/// The way back to the engine, with the number that it knows this socket by.
+pub(crate) struct Report(pub(crate) u64, pub(crate) mpsc::Sender<(u64, SocketEvent)>);
+
+impl Report {
+    pub(super) async fn send(&self, event: SocketEvent) {
+        // An engine that has stopped has dropped the nudges too, which ends this task.
+        let _ = self.1.send((self.0, event)).await;
+    }
+}
+
+/// Runs until `nudges` is closed. A nudge skips the wait, or tests the socket if one is open.
+pub(crate) async fn keep_connected(
+    dialer: Arc<Dialer>,
+    endpoint: Endpoint,
+    report: Report,
+    mut nudges: mpsc::Receiver<()>,
+) {
+    let mut failures = 0;
+    loop {
+        let dialled = tokio::select! {
+            dialled = timeout(DIAL_TIMEOUT, dialer.dial(&endpoint.relay, endpoint.suite)) => dialled,
+            () = async { while nudges.recv().await.is_some() {} } => return,
+        };
+        let ending = match dialled
+            .unwrap_or_else(|_| Err(unreachable(&endpoint.relay, "it did not answer in time")))
+        {
+            Ok(socket) => {
+                connection::run(socket, Dialect::of(endpoint.suite), &report, &mut nudges).await
+            }
+            Err(Error::RelayUnreachable { cause, .. }) => {
+                Ending { cause, worked: false, return_after: Duration::ZERO }
+            }
+            Err(error) => {
+                Ending { cause: error.to_string(), worked: false, return_after: Duration::ZERO }
+            }
+        };
+        failures = if ending.worked { 0 } else { u32::saturating_add(failures, 1) };
+        tracing::debug!(
+            relay = endpoint.relay.origin(),
+            failures,
+            cause = ending.cause,
+            "no socket"
+        );
+        report
+            .send(SocketEvent::Down { cause: ending.cause, lost: failures == FAILURES_UNTIL_LOST })
+            .await;
+
+        let began = Instant::now();
+        let wait = ending.return_after.max(backoff(failures, &mut rand::rng()));
+        if timeout_at(began + wait, nudges.recv()).await == Ok(None) {
+            return;
+        }
+        sleep_until(began + SHORTEST_WAIT).await;
+    }
+}

@@ -1,0 +1,94 @@
+//! A session as its owner sees it.
+
+use std::fmt;
+use std::str::FromStr;
+use std::time::{Duration, SystemTime};
+
+use pairwire_proto::ChannelId;
+use pairwire_proto::caip::{AccountId, ChainId};
+use pairwire_proto::session::internal::{Role, Session};
+use pairwire_proto::session::{Capabilities, Metadata, RelayUrl, Status, Suite};
+use uuid::Uuid;
+
+/// A session's name, the same at both ends and from the scan onwards. It is shown as a UUID and opens nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SessionId(pub(crate) ChannelId);
+
+/// Text that is not a UUID.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("a session's id is a UUID")]
+#[non_exhaustive]
+pub struct SessionIdError;
+
+impl FromStr for SessionId {
+    type Err = SessionIdError;
+
+    fn from_str(text: &str) -> Result<Self, SessionIdError> {
+        Uuid::try_parse(text.trim())
+            .map(|id| Self(ChannelId::from_bytes(id.into_bytes())))
+            .map_err(|_| SessionIdError)
+    }
+}
+
+impl fmt::Display for SessionId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// A paired session at one moment.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SessionInfo {
+    /// The session's name.
+    pub id: SessionId,
+    /// How it is encrypted.
+    pub suite: Suite,
+    /// Where the two ends meet.
+    pub relay: RelayUrl,
+    /// The channel, as the relay's logs and wake webhook name it.
+    pub channel: ChannelId,
+    /// What the other end claims about itself.
+    pub peer: Metadata,
+    /// What the wallet granted. The QRL Connect suites negotiate nothing, so there any method passes.
+    pub grant: Option<Capabilities>,
+    /// The accounts that the wallet shares.
+    pub accounts: Vec<AccountId>,
+    /// The chain of a request that names none.
+    pub chain: ChainId,
+    /// Six digits that both ends can show, equal only if they are paired with each other. Native suite only.
+    pub check_code: Option<String>,
+    /// When the session ends by itself.
+    pub expires_at: SystemTime,
+    /// Whether the relay and the peer are there.
+    pub status: Status,
+}
+
+impl SessionInfo {
+    pub(crate) fn of<R: Role>(id: SessionId, session: &Session<R>) -> Option<Self> {
+        let terms = session.terms().filter(|_| session.ended().is_none())?.clone();
+        Some(Self {
+            id,
+            suite: session.suite(),
+            relay: session.relay().clone(),
+            channel: session.channel(),
+            peer: terms.peer,
+            grant: terms.grant,
+            accounts: terms.accounts,
+            chain: terms.chain,
+            check_code: terms.check_code,
+            expires_at: SystemTime::UNIX_EPOCH
+                .checked_add(Duration::from_millis(session.ends_at().0))?,
+            status: session.status(),
+        })
+    }
+
+    /// The addresses of the accounts on the current chain, as `eth_accounts` gives them.
+    pub fn addresses(&self) -> Vec<&str> {
+        self.accounts
+            .iter()
+            .filter(|account| *account.chain() == self.chain)
+            .map(AccountId::address)
+            .collect()
+    }
+}

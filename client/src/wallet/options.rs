@@ -1,0 +1,75 @@
+//! How a wallet is set up.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use pairwire_proto::session::Metadata;
+
+use crate::{Family, RelayPolicy, SessionStore};
+
+const DEFAULT_MAX_SESSIONS: usize = 100_000;
+
+/// How to open a [`Wallet`](crate::Wallet).
+#[derive(Clone)]
+pub struct WalletOptions {
+    pub(super) metadata: Metadata,
+    pub(super) store: Option<Arc<dyn SessionStore>>,
+    pub(super) relays: RelayPolicy,
+    pub(super) root_certificates: Vec<Vec<u8>>,
+    pub(super) known_methods: BTreeSet<String>,
+    pub(super) max_sessions: usize,
+}
+
+impl WalletOptions {
+    /// A wallet that introduces itself with `metadata`.
+    pub fn new(metadata: Metadata) -> Self {
+        Self {
+            metadata,
+            store: None,
+            relays: RelayPolicy::default(),
+            root_certificates: Vec::new(),
+            known_methods: Family::ALL
+                .iter()
+                .flat_map(|family| family.methods())
+                .map(String::from)
+                .collect(),
+            max_sessions: DEFAULT_MAX_SESSIONS,
+        }
+    }
+
+    /// Keeps sessions in `store`, and resumes all found there. Without a store they end with the process.
+    #[must_use]
+    pub fn store(mut self, store: impl SessionStore) -> Self {
+        self.store = Some(Arc::new(store));
+        self
+    }
+
+    /// Sets which relays a scanned URI may name.
+    #[must_use]
+    pub fn relays(mut self, policy: RelayPolicy) -> Self {
+        self.relays = policy;
+        self
+    }
+
+    /// Trusts this DER-encoded certificate authority beside the system's.
+    #[must_use]
+    pub fn root_certificate(mut self, der: Vec<u8>) -> Self {
+        self.root_certificates.push(der);
+        self
+    }
+
+    /// Adds to the methods of the built-in families. Outside a session's grant, a known method gets
+    /// 4100 and any other -32601.
+    #[must_use]
+    pub fn known_methods(mut self, methods: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.known_methods.extend(methods.into_iter().map(Into::into));
+        self
+    }
+
+    /// Sets how many sessions and unanswered scans the wallet holds. The default is 100,000.
+    #[must_use]
+    pub fn max_sessions(mut self, most: usize) -> Self {
+        self.max_sessions = most;
+        self
+    }
+}
