@@ -1,0 +1,192 @@
+//! `pairwire dapp`: pairs, then sends what standard input asks for.
+
+mod input;
+mod report;
+
+use std::path::PathBuf;
+use std::pin::pin;
+
+use input::Input;
+use pairwire_client::limits::MAX_OPEN_REQUESTS;
+use pairwire_client::{
+    Capabilities, ChainId, Dapp, DappEvent, DappEvents, DappOptions, FileStore, Json, Metadata,
+    RelayUrl, Request, RpcError, Suite,
+};
+use serde_json::json;
+
+use crate::failure::{Failure, session_ended, session_replaced};
+use crate::output::Output;
+use crate::signal::stop_requested;
+
+#[derive(clap::Args)]
+#[command(after_help = input::HELP)]
+pub struct Args {
+    /// The relay's base URL, as http(s):// or ws(s)://
+    #[arg(long, env = "PAIRWIRE_RELAY", value_name = "URL", hide_env_values = true)]
+    relay: RelayUrl,
+    /// How to pair: native, or QRL Connect's ecies or pqp3
+    #[arg(long, env = "PAIRWIRE_SUITE", default_value = "native")]
+    suite: Suite,
+    /// The chain to require; further ones are asked for as optional
+    #[arg(long, env = "PAIRWIRE_CHAIN", default_value = "eip155:1", value_delimiter = ',')]
+    chain: Vec<ChainId>,
+    /// A method to ask for beside those of the chain's family
+    #[arg(long, env = "PAIRWIRE_METHOD", value_delimiter = ',')]
+    method: Vec<String>,
+    /// The name that the wallet shows
+    #[arg(long, env = "PAIRWIRE_NAME", default_value = "Pairwire terminal dApp")]
+    name: String,
+    /// The URL that the wallet shows
+    #[arg(long, env = "PAIRWIRE_URL", default_value = "http://localhost")]
+    url: String,
+    /// Keep the session in this folder, and resume the one found there
+    #[arg(long, env = "PAIRWIRE_STATE", value_name = "DIR")]
+    state: Option<PathBuf>,
+}
+
+impl Args {
+    fn into_options(self) -> Result<DappOptions, Failure> {
+        let options =
+            DappOptions::new(self.relay, Metadata::new(self.name, self.url)).suite(self.suite);
+        let mut options = self.chain.first().cloned().into_iter().fold(options, DappOptions::chain);
+        options = options
+            .optional(Capabilities::default().with_chains(self.chain).with_methods(self.method));
+        Ok(self
+            .state
+            .map(FileStore::open)
+            .transpose()?
+            .into_iter()
+            .fold(options, DappOptions::store))
+    }
+}
+
+pub async fn run(args: Args, output: Output) -> Result<(), Failure> {
+    let (stop, relay) = (stop_requested()?, args.relay.clone());
+    let (dapp, mut events) = Dapp::open(args.into_options()?).await?;
+    if let Some(session) = dapp.session().filter(|session| session.relay != relay) {
+        output.warn(format_args!(
+            "note: resuming the stored session at its own relay, {}",
+            session.relay.origin()
+        ));
+    }
+    let mut terminal = Terminal {
+        dapp,
+        output,
+        requests_made: 0,
+        open: 0,
+        is_paired: false,
+        has_shown: false,
+        is_lost: false,
+    };
+    let outcome = tokio::select! {
+        outcome = terminal.serve(&mut events) => outcome,
+        () = stop => Ok(()),
+    };
+    terminal.dapp.shutdown().await;
+    // What settled meanwhile has left the store, so it is now or never.
+    while let Some(event) = events.next().await {
+        if matches!(event, DappEvent::Settled { .. }) {
+            report::event(event, true, output);
+        }
+    }
+    outcome
+}
+
+struct Terminal {
+    dapp: Dapp,
+    output: Output,
+    requests_made: u64,
+    open: usize,
+    is_paired: bool,
+    /// The code or the session has been printed, so the run was of some use.
+    has_shown: bool,
+    is_lost: bool,
+}
+
+impl Terminal {
+    async fn serve(&mut self, events: &mut DappEvents) -> Result<(), Failure> {
+        let (mut lines, dapp) = (input::read_lines(), self.dapp.clone());
+        let mut all_settled = pin!(dapp.settled());
+        let (mut has_input, mut is_settled) = (true, false);
+        while !(is_settled && self.has_shown) {
+            if is_settled && self.is_lost {
+                return Err(Failure::new("the relay cannot be reached"));
+            }
+            tokio::select! {
+                biased;
+                Some(event) = events.next() => match event {
+                    DappEvent::Ended(reason) => return session_ended(reason, self.output),
+                    DappEvent::Replaced => return Err(session_replaced(self.output)),
+                    event => self.take_event(event),
+                },
+                // A long file waits in its pipe rather than running into the limit.
+                line = lines.recv(), if has_input && self.open < MAX_OPEN_REQUESTS / 2 => match line {
+                    Some(line) => self.take_line(line).await,
+                    None => has_input = false,
+                },
+                () = &mut all_settled, if !has_input && !is_settled => is_settled = true,
+            }
+        }
+        Ok(())
+    }
+
+    fn take_event(&mut self, event: DappEvent) {
+        match event {
+            DappEvent::Uri(_) => self.has_shown = true,
+            DappEvent::Connected(_) => (self.has_shown, self.is_paired) = (true, true),
+            DappEvent::Settled { .. } => self.open = self.open.saturating_sub(1),
+            DappEvent::ConnectionLost { .. } => self.is_lost = true,
+            _ => {}
+        }
+        report::event(event, self.is_paired, self.output);
+    }
+
+    async fn take_line(&mut self, line: Result<String, RpcError>) {
+        let number = self.requests_made + 1;
+        let input = match line {
+            Ok(line) => Input::parse(&line, (!self.output.is_json()).then_some(number)),
+            Err(error) => Some(Input::Invalid { id: Json::null(), error }),
+        };
+        match input {
+            Some(Input::Request { id, request }) => self.submit(&id, Ok(request)),
+            Some(Input::SignText(text)) => {
+                self.submit(&json!(number).into(), self.sign_request(&text))
+            }
+            Some(Input::Invalid { id, error }) => self.submit(&id, Err(error)),
+            Some(Input::Cancel(id)) => self.dapp.cancel(id.as_str()),
+            Some(Input::Disconnect) => {
+                if let Err(error) = self.dapp.disconnect().await {
+                    self.output
+                        .warn(format_args!("warning: the wallet has not been told yet: {error}"));
+                }
+            }
+            Some(Input::Help) => self.output.progress(input::HELP),
+            None => {}
+        }
+    }
+
+    fn sign_request(&self, text: &str) -> Result<Request, RpcError> {
+        let address = self
+            .dapp
+            .session()
+            .and_then(|session| session.addresses().first().map(|address| address.to_string()));
+        let address = address.ok_or_else(|| {
+            RpcError::new(RpcError::DISCONNECTED, "no wallet has shared an account yet")
+        })?;
+        Ok(Request::new("personal_sign", json!([format!("0x{}", hex::encode(text)), address])))
+    }
+
+    fn submit(&mut self, id: &Json, request: Result<Request, RpcError>) {
+        self.requests_made += 1;
+        match request.and_then(|request| Ok(self.dapp.submit(request.tag(id.as_str()))?)) {
+            Ok(()) => {
+                self.open += 1;
+                self.output.progress(format_args!(
+                    "#{} is on its way.",
+                    crate::output::one_line(id.as_str())
+                ));
+            }
+            Err(error) => report::response(id, &Err(error), self.output),
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! How a command fails: a message for the person, and an exit code.
+
+use std::any::Any;
+use std::process::ExitCode;
+
+use pairwire_client::text::printable;
+use pairwire_client::{EndReason, Error};
+use serde_json::json;
+
+use crate::output::Output;
+
+/// Any error converts to this with `?`.
+pub struct Failure {
+    message: String,
+    is_pairing: bool,
+}
+
+impl Failure {
+    pub fn new(message: impl Into<String>) -> Self {
+        Self { message: message.into(), is_pairing: false }
+    }
+
+    pub fn report(self, output: Output) -> ExitCode {
+        output.event("error", &json!({ "message": self.message }));
+        // Line by line, so that a message may span lines and still carry no control character.
+        output.warn(format_args!(
+            "error: {}",
+            self.message.lines().map(printable).collect::<Vec<_>>().join("\n  ")
+        ));
+        ExitCode::from(if self.is_pairing { 3 } else { 1 })
+    }
+}
+
+impl<E: std::error::Error + 'static> From<E> for Failure {
+    fn from(error: E) -> Self {
+        let any: &dyn Any = &error;
+        let reason = match any.downcast_ref() {
+            Some(Error::Ended(reason)) => Some(reason),
+            _ => any.downcast_ref(),
+        };
+        let is_pairing = matches!(
+            reason,
+            Some(EndReason::Refused(_) | EndReason::CodeExpired | EndReason::CodeUsed)
+        );
+        Self { message: error.to_string(), is_pairing }
+    }
+}
+
+/// Reports a session's end. It is a failure unless one of the two sides, or time, ended it.
+pub fn session_ended(reason: EndReason, output: Output) -> Result<(), Failure> {
+    output.event("disconnected", &json!({ "reason": reason.to_string() }));
+    if !matches!(reason, EndReason::Local | EndReason::Peer(_) | EndReason::Expired) {
+        return Err(reason.into());
+    }
+    output.progress(format_args!("Disconnected: {reason}."));
+    Ok(())
+}
+
+/// Reports that another process has resumed the session. This one must not take it back.
+pub fn session_replaced(output: Output) -> Failure {
+    let reason = "replaced: another process has resumed this session";
+    output.event("disconnected", &json!({ "reason": reason }));
+    Failure::new(reason)
+}
