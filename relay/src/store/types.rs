@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use bytes::Bytes;
+use pairwire_proto::socketio::events::channel_id;
 use pairwire_proto::{ChannelId, Seat};
 use sha2::{Digest, Sha256};
 
@@ -20,8 +21,7 @@ impl Address {
     /// The channel that an outside protocol calls `name`. Such a name opens the channel, so only
     /// its hash is kept.
     pub fn named(dialect: Dialect, name: &str) -> Self {
-        let id = uuid::Builder::from_custom_bytes(short_hash(name.as_bytes())).into_uuid();
-        Self { dialect, id: ChannelId::from_bytes(id.into_bytes()) }
+        Self { dialect, id: channel_id(name) }
     }
 }
 

@@ -1,11 +1,12 @@
 // Child processes, ports and folders that last as long as a test.
-// Each `t` here and in the other helpers is a test's context, or `{ after }` from node:test for a whole file.
+// Each `t` here and in the other helpers is a test's context, or what `wholeFile` returns.
 import { spawn } from "node:child_process";
 import { randomInt } from "node:crypto";
 import { mkdtempSync, rmSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { after } from "node:test";
 import { fileURLToPath } from "node:url";
 import { until, within } from "./wait.js";
 
@@ -82,4 +83,11 @@ export function freePort() {
 export function temporaryFolder() {
   folders.push(mkdtempSync(join(tmpdir(), "pairwire-")));
   return folders.at(-1);
+}
+
+/** Stands in for a test's context where something must last for a whole file. Call it at the top level. */
+export function wholeFile() {
+  const cleanups = [];
+  after(() => Promise.all(cleanups.map((cleanup) => cleanup())));
+  return { after: (cleanup) => cleanups.push(cleanup) };
 }

@@ -17,11 +17,19 @@ export async function startRelay(t, flags = ["--no-rate-limits"], ports = undefi
   const relay = new Program(t, built("pairwire-relay"), [...listen, ...flags]);
   const [url, adminUrl] = [`http://127.0.0.1:${port}`, `http://127.0.0.1:${adminPort}`];
   await relay.until(async () => (await fetch(`${adminUrl}/readyz`).catch(() => null))?.ok, "it was ready");
+  const metrics = async () => (await fetch(`${adminUrl}/metrics`)).text();
   return Object.assign(relay, {
     port,
     url,
     adminUrl,
-    metrics: async () => (await fetch(`${adminUrl}/metrics`)).text(),
+    metrics,
+    /** The sum of the series of this name that have all these labels. */
+    async metric(name, labels = {}) {
+      const wanted = Object.entries(labels).map(([label, value]) => `${label}="${value}"`);
+      const series = (await metrics()).split("\n").filter((line) => line.split(/[{ ]/)[0] === name);
+      const matching = series.filter((line) => wanted.every((label) => line.includes(label)));
+      return matching.reduce((sum, line) => sum + Number(line.split(" ").at(-1)), 0);
+    },
     /** Starts the same relay on the same ports, once this one has been stopped. */
     startAgain: () => startRelay(t, flags, [port, adminPort]),
   });
