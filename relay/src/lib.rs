@@ -17,6 +17,7 @@
 //! `socket` drives, to the `hub` (seats, `limits`, `metrics`) and on to a `store`.
 
 mod config;
+mod dial;
 mod dialect;
 mod error;
 mod hub;
@@ -25,6 +26,8 @@ mod metrics;
 mod server;
 mod socket;
 mod store;
+mod tls;
+mod webhook;
 
 pub use config::{Config, Secret};
 pub use error::StartError;

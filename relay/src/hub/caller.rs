@@ -64,8 +64,11 @@ impl Caller {
         }
         self.spend(Rate::Messages, 1)?;
         self.spend(Rate::Bytes, size)?;
-        message.wake &= self.config().webhook_url.is_some();
+        message.wake &= self.hub.webhook.is_some();
         let sent = self.counted(self.hub.store.send(from, message).await)?;
+        if sent.wake {
+            self.hub.wake(from.address());
+        }
         if sent.is_new {
             self.metrics().stored.inc();
             self.metrics().stored_bytes.inc_by(size as u64);

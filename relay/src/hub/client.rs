@@ -9,7 +9,7 @@ use futures_util::future::join_all;
 use pairwire_proto::limits::MAX_NOTE_BYTES;
 
 use super::seated::{Event, Seated};
-use super::{Bell, Caller, Refusal, Watch};
+use super::{Bell, Caller, Hub, Refusal, Watch};
 use crate::limits::{Rate, Ticket};
 use crate::store::{Ack, Budget, Departure, Join, Joined, Outgoing, Place, Sender, Sent, Store};
 
@@ -83,7 +83,7 @@ impl<K: Clone + Eq + Hash> Client<K> {
     pub async fn leave(&mut self, key: &K, departure: Departure) {
         if let Some(seated) = self.forget(key) {
             // Boxed, as it is rare and would double the size of every caller's future.
-            Box::pin(vacate(self.store(), seated, departure)).await;
+            Box::pin(vacate(&self.caller.hub, seated, departure)).await;
         }
     }
 
@@ -156,8 +156,8 @@ impl<K: Clone + Eq + Hash> Client<K> {
     pub async fn disconnect(&mut self) {
         let mut seats = std::mem::take(&mut self.seats).into_values();
         while seats.len() > 0 {
-            let (batch, store) = (seats.by_ref().take(LEAVE_BATCH), self.store());
-            let leaving: Vec<_> = batch.map(|s| vacate(store, s, Departure::Disconnect)).collect();
+            let (batch, hub) = (seats.by_ref().take(LEAVE_BATCH), &self.caller.hub);
+            let leaving: Vec<_> = batch.map(|s| vacate(hub, s, Departure::Disconnect)).collect();
             join_all(leaving).await;
         }
     }
@@ -184,9 +184,11 @@ impl<K> Drop for Client<K> {
     }
 }
 
-async fn vacate(store: &dyn Store, seated: Seated, departure: Departure) {
+async fn vacate(hub: &Hub, seated: Seated, departure: Departure) {
     if seated.unsent_ack > 0 {
-        let _ = store.ack(seated.place, Ack::Through(seated.unsent_ack)).await;
+        let _ = hub.store.ack(seated.place, Ack::Through(seated.unsent_ack)).await;
     }
-    let _ = store.leave(seated.place, departure).await;
+    if hub.store.leave(seated.place, departure).await == Ok(true) {
+        hub.wake(seated.place.address);
+    }
 }

@@ -27,7 +27,8 @@ pub(crate) use self::refusal::Refusal;
 pub(crate) use self::seated::Event;
 use crate::limits::{Limiter, Meter};
 use crate::metrics::Metrics;
-use crate::store::{self, Store};
+use crate::store::{self, Address, Store};
+use crate::webhook::Webhook;
 use crate::{Config, StartError};
 
 /// What all connections of one node share.
@@ -38,6 +39,7 @@ pub(crate) struct Hub {
     /// Bytes half read from, or not yet written to, connections.
     pub transit: Arc<Meter>,
     store: Box<dyn Store>,
+    webhook: Option<Arc<Webhook>>,
     holds: bell::HoldList,
     /// Every client's bell, by its address in memory.
     clients: Mutex<HashMap<usize, Arc<Bell>>>,
@@ -49,6 +51,7 @@ impl Hub {
         let config = Arc::new(config);
         let metrics = Arc::new(Metrics::new());
         Ok(Arc::new(Self {
+            webhook: Webhook::new(&config, &metrics)?,
             store: store::open(&config, &metrics).await?,
             limiter: Limiter::new(config.clone()),
             transit: Meter::new(config.max_transit_bytes),
@@ -82,6 +85,16 @@ impl Hub {
 
     pub fn has_clients(&self) -> bool {
         !self.clients.lock().is_empty()
+    }
+
+    pub fn has_pending_wakes(&self) -> bool {
+        self.webhook.as_ref().is_some_and(|webhook| webhook.is_busy())
+    }
+
+    fn wake(&self, address: Address) {
+        if let Some(webhook) = &self.webhook {
+            webhook.announce(address);
+        }
     }
 
     fn enrol(&self, bell: &Arc<Bell>) -> Result<(), Refusal> {

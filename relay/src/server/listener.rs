@@ -14,9 +14,12 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::watch;
+use tokio::time::timeout;
+use tokio_rustls::TlsAcceptor;
 
 use super::gate::Peer;
 use super::stream::{Stream, Tickets};
+use crate::dial::Io;
 use crate::hub::Hub;
 use crate::limits::Meter;
 
@@ -32,6 +35,7 @@ pub(super) struct Listener {
     pub router: Router,
     pub connections: Arc<Meter>,
     pub limits_addresses: bool,
+    pub tls: Option<TlsAcceptor>,
     /// Changes, or closes, when connections should end after their current request.
     pub closing: watch::Receiver<()>,
 }
@@ -80,8 +84,8 @@ impl Listener {
 
     async fn serve(self: Arc<Self>, tcp: TcpStream, address: IpAddr, tickets: Tickets) {
         let config = &self.hub.config;
-        let _ = tcp.set_nodelay(true);
-        let stream = Stream::new(Box::new(tcp), config.write_timeout, tickets);
+        let Some(io) = self.secure(tcp).await else { return self.count_drop("tls_failed") };
+        let stream = Stream::new(io, config.write_timeout, tickets);
         let router = TowerToHyperService::new(self.router.clone());
         let service = service_fn(|mut request: Request<_>| {
             request.extensions_mut().insert(Peer { hub: self.hub.clone(), address });
@@ -104,6 +108,13 @@ impl Listener {
                 let _ = connection.await;
             }
         }
+    }
+
+    async fn secure(&self, tcp: TcpStream) -> Option<Box<dyn Io>> {
+        let _ = tcp.set_nodelay(true);
+        let Some(tls) = &self.tls else { return Some(Box::new(tcp)) };
+        let handshake = Box::pin(timeout(self.hub.config.handshake_timeout, tls.accept(tcp)));
+        Some(Box::new(handshake.await.ok()?.ok()?))
     }
 
     fn count_drop(&self, reason: &'static str) {

@@ -13,13 +13,14 @@ use std::time::Duration;
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
+use tokio_rustls::TlsAcceptor;
 
 pub(crate) use self::gate::{Gate, read_body};
 use self::listener::Listener;
 pub(crate) use self::stream::Stream;
 use crate::hub::Hub;
 use crate::limits::Meter;
-use crate::{Config, StartError, dialect};
+use crate::{Config, StartError, dialect, tls};
 
 const ADMIN_CONNECTIONS: usize = 256;
 const DRAIN_POLL: Duration = Duration::from_millis(10);
@@ -29,6 +30,7 @@ pub struct Relay {
     hub: Arc<Hub>,
     public: Bound,
     admin: Option<Bound>,
+    tls: Option<TlsAcceptor>,
 }
 
 struct Bound {
@@ -40,10 +42,11 @@ impl Relay {
     /// Checks the settings, opens the store and binds the listeners. Port 0 picks a free port.
     pub async fn bind(config: Config) -> Result<Self, StartError> {
         config.check()?;
+        let tls = tls::acceptor(&config)?;
         let hub = Hub::new(config).await?;
         let public = Bound::new(hub.config.listen)?;
         let admin = hub.config.admin_listen.map(Bound::new).transpose()?;
-        Ok(Self { hub, public, admin })
+        Ok(Self { hub, public, admin, tls })
     }
 
     /// Where clients connect.
@@ -59,7 +62,7 @@ impl Relay {
     /// Serves until `shutdown` completes, then sends the clients away and returns within
     /// [`Config::drain_timeout`]. Dropping the future sends them away without waiting.
     pub async fn run(self, shutdown: impl Future<Output = ()>) {
-        let Self { hub, public, admin } = self;
+        let Self { hub, public, admin, tls } = self;
         let _drain_on_drop = DrainOnDrop(hub.clone());
         // Some room above `max_sockets`, so that a full node can still say so and answer probes.
         let max_sockets = hub.config.max_sockets;
@@ -76,6 +79,7 @@ impl Relay {
                 router: probes::health().merge(probes::metrics(connections.clone())),
                 connections: Meter::new(ADMIN_CONNECTIONS),
                 limits_addresses: false,
+                tls: None,
                 closing: admin_closing,
             };
             tasks.spawn(listener.run(admin.socket));
@@ -85,6 +89,7 @@ impl Relay {
             router: dialect::routes(&hub.config).merge(probes::health()),
             connections: connections.clone(),
             limits_addresses: true,
+            tls,
             closing,
         };
         let accepting = tasks.spawn(listener.run(public.socket));
@@ -96,7 +101,7 @@ impl Relay {
         let drained = async {
             wait_while(|| hub.has_clients()).await;
             drop(close_public);
-            wait_while(|| connections.used() > 0).await;
+            wait_while(|| connections.used() > 0 || hub.has_pending_wakes()).await;
         };
         if tokio::time::timeout(hub.config.drain_timeout, drained).await.is_err() {
             tracing::warn!(connections = connections.used(), "the drain ran out of time");

@@ -8,6 +8,10 @@
 //! - A channel lasts while someone is seated, for `channel_ttl` after that, and while it holds mail.
 
 mod memory;
+#[cfg(feature = "redis")]
+mod redis;
+#[cfg(all(test, feature = "redis"))]
+mod suite;
 mod types;
 
 use std::future::{Ready, ready};
@@ -41,7 +45,9 @@ pub(crate) trait Store: Send + Sync {
     fn ack(&self, place: Place, ack: Ack) -> Reply<'_, ()>;
 
     /// Frees the seat, unless a newer holder has it. A store that cannot do so now does it later.
-    fn leave(&self, place: Place, departure: Departure) -> Reply<'_, ()>;
+    /// Answers whether to call the webhook: a sleeping phone's socket looks alive for a while, so
+    /// mail stored in that time has woken nobody.
+    fn leave(&self, place: Place, departure: Departure) -> Reply<'_, bool>;
 
     /// Unseats everyone and leaves a tombstone. The first note stays.
     fn close(&self, place: Place, note: Bytes) -> Reply<'_, ()>;
@@ -64,7 +70,10 @@ pub(crate) async fn open(
     if config.store.expose().trim().eq_ignore_ascii_case("memory") {
         return Ok(Box::new(memory::MemoryStore::new(config.clone(), metrics.clone())));
     }
-    Err(StartError::setting("store", "this build has only the store `memory`"))
+    #[cfg(feature = "redis")]
+    return Ok(Box::new(redis::RedisStore::open(config.clone(), metrics.clone()).await?));
+    #[cfg(not(feature = "redis"))]
+    Err(StartError::setting("store", "must be `memory`, as this build lacks the feature `redis`"))
 }
 
 fn answer<'a, T>(result: Result<T, Refusal>) -> Reply<'a, T> {
@@ -80,4 +89,8 @@ fn byte_ceiling(config: &Config, message: &Outgoing) -> usize {
 
 fn new_epoch() -> u64 {
     rand::random_range(1..=u64::MAX)
+}
+
+fn level(gauge: &prometheus::IntGauge) -> usize {
+    usize::try_from(gauge.get()).unwrap_or(0)
 }

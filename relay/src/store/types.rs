@@ -164,6 +164,7 @@ pub(crate) enum Ack {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Fetch {
+    #[cfg_attr(not(test), expect(dead_code, reason = "how the suite looks into a mailbox"))]
     Peek,
     /// Removes what it returns.
     Take,

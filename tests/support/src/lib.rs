@@ -6,6 +6,7 @@
 mod http;
 mod native;
 mod process;
+mod redis;
 mod relay;
 
 use std::net::{Ipv4Addr, TcpListener};
@@ -14,6 +15,7 @@ use std::time::Duration;
 pub use self::http::{HttpAnswer, http_get};
 pub use self::native::{Heads, NativeClient, random_key};
 pub use self::process::{Process, command};
+pub use self::redis::{RedisCluster, RedisSentinel, RedisServer};
 pub use self::relay::RelayProcess;
 
 /// How long to wait for something that must happen. Long, as test machines get overloaded.

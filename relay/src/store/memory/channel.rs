@@ -103,11 +103,11 @@ impl Channel {
         if message.replace {
             receiver.mailbox.remove_through(head);
         }
-        let wake = message.wake && !peer_present && receiver.woken_until <= context.now;
-        if wake {
-            receiver.woken_until = context.now + millis(context.config.webhook_interval);
-        }
         let offset = receiver.mailbox.push(message.payload, context.now, expires);
+        if message.wake && peer_present {
+            receiver.unannounced = offset;
+        }
+        let wake = message.wake && receiver.claim_wake(context);
         receiver.nudge();
         Ok(Sent { offset, peer_present, is_new: true, wake })
     }
@@ -146,14 +146,19 @@ impl Channel {
         Ok(())
     }
 
-    pub fn leave(&mut self, place: Place, departure: Departure, context: &Context) {
+    pub fn leave(&mut self, place: Place, departure: Departure, context: &Context) -> bool {
         let side = self.side(place.seat);
-        if side.holder(place.holder).is_some() {
-            side.unseat(place.holder);
-            side.departure = departure;
-            self.side(place.seat.peer()).nudge();
-            self.keep_until(context.now + millis(context.config.channel_ttl));
+        if side.holder(place.holder).is_none() {
+            return false;
         }
+        side.unseat(place.holder);
+        side.departure = departure;
+        let missed_mail =
+            departure == Departure::Disconnect && side.mailbox.holds(side.unannounced);
+        let wake = missed_mail && side.claim_wake(context);
+        self.side(place.seat.peer()).nudge();
+        self.keep_until(context.now + millis(context.config.channel_ttl));
+        wake
     }
 
     pub fn close(&mut self, place: Place, note: Bytes, context: &Context) -> Result<(), Refusal> {

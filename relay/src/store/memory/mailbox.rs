@@ -69,6 +69,10 @@ impl Mailbox {
         before - self.len()
     }
 
+    pub fn holds(&self, offset: u64) -> bool {
+        self.entries.iter().any(|entry| entry.offset == offset)
+    }
+
     pub fn mark_acked(&mut self, offset: u64) {
         if let Ok(index) = self.entries.binary_search_by_key(&offset, |entry| entry.offset) {
             self.entries[index].acked = true;

@@ -14,7 +14,6 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
-use prometheus::IntGauge;
 use tokio::time::Instant;
 
 use self::channel::{Channel, Context, NEVER};
@@ -147,12 +146,11 @@ impl Store for MemoryStore {
         answer(self.with(place.address, IfAbsent::Refuse, |channel, _| channel.ack(place, ack)))
     }
 
-    fn leave(&self, place: Place, departure: Departure) -> Reply<'_, ()> {
-        let _ = self.with(place.address, IfAbsent::Refuse, |channel, context| {
-            channel.leave(place, departure, context);
-            Ok(())
+    fn leave(&self, place: Place, departure: Departure) -> Reply<'_, bool> {
+        let wake = self.with(place.address, IfAbsent::Refuse, |channel, context| {
+            Ok(channel.leave(place, departure, context))
         });
-        answer(Ok(()))
+        answer(wake.or(Ok(false)))
     }
 
     fn close(&self, place: Place, note: Bytes) -> Reply<'_, ()> {
@@ -182,8 +180,4 @@ impl Store for MemoryStore {
             }
         })
     }
-}
-
-fn level(gauge: &IntGauge) -> usize {
-    usize::try_from(gauge.get()).unwrap_or(0)
 }

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
+use super::channel::Context;
 use super::mailbox::Mailbox;
+use crate::config::millis;
 use crate::hub::Watch;
 use crate::store::{Departure, Presence};
 
@@ -14,7 +16,9 @@ pub(super) struct Side {
     pub arrivals: u32,
     pub departure: Departure,
     /// Until when the webhook has heard enough of this seat.
-    pub woken_until: u64,
+    woken_until: u64,
+    /// The newest message that was worth a wake-up but found the seat held, or 0.
+    pub unannounced: u64,
 }
 
 pub(super) struct Holder {
@@ -51,6 +55,16 @@ impl Side {
     pub fn unseat_all(&mut self) {
         self.nudge();
         self.holders = Vec::new();
+    }
+
+    /// Whether the webhook should be called now. If so, it is taken to have been.
+    pub fn claim_wake(&mut self, context: &Context) -> bool {
+        let is_due = self.holders.is_empty() && self.woken_until <= context.now;
+        if is_due {
+            self.woken_until = context.now + millis(context.config.webhook_interval);
+            self.unannounced = 0;
+        }
+        is_due
     }
 
     pub fn nudge(&self) {

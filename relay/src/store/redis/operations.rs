@@ -1,0 +1,166 @@
+//! Each store operation as a call of `scripts/operations.lua`, and its answer.
+
+use std::sync::atomic::Ordering;
+
+use bytes::Bytes;
+use pairwire_proto::Seat;
+use ::redis::Cmd;
+
+use super::node::Node;
+use crate::config::millis;
+use crate::hub::Refusal;
+use crate::store::*;
+
+/// The holders, arrivals and last departure of a seat.
+type RawPresence = (u32, u32, String);
+/// Each message's offset, wait and payload.
+type RawMessages = Vec<(u64, u64, Bytes)>;
+
+impl Node {
+    pub async fn join(
+        &self,
+        join: Join,
+        holder: u64,
+        previous: Option<u64>,
+    ) -> Result<Joined, Refusal> {
+        let (if_held, most_holders) = match join.if_held {
+            IfHeld::Replace => ("replace", 1),
+            IfHeld::Refuse => ("refuse", 1),
+            IfHeld::Share => ("share", MAX_HOLDERS),
+        };
+        let bind = join.bind.as_deref();
+        let may_bind = self.has_room(bind.map_or(0, <[u8]>::len), self.config.max_buffered_bytes);
+        let arguments = |command: &mut Cmd| {
+            name(command, join.who).arg((holder, previous.unwrap_or(0), if_held, most_holders));
+            command.arg(join.resume).arg((self.may_create(), may_bind)).arg(bind);
+        };
+        let answer: (u8, u64, u32, u64, u64, RawPresence, Option<Bytes>, u8) =
+            self.call(join.address, "join", arguments).await?;
+        let (seat, epoch, arrival, inbox_head, outbox_head, peer, bound, closed_by) = answer;
+        let place = Place { address: join.address, seat: numbered(seat), epoch, holder, arrival };
+        let (peer, closed) = (presence(peer), closed_by != 0);
+        Ok(Joined { place, inbox_head, outbox_head, peer, bound, closed })
+    }
+
+    pub async fn send(&self, sender: Sender, message: Outgoing) -> Result<Sent, Refusal> {
+        let (config, size) = (&self.config, message.payload.len());
+        let (lifetime, most) = (message.lifetime(config), config.mailbox_messages);
+        let most_while_away = message.cap_while_away.map_or(most, |cap| cap.min(most));
+        let has_room = self.has_room(size, byte_ceiling(config, &message));
+        let arguments = |command: &mut Cmd| {
+            match sender {
+                Sender::Seated(place) => hold(command, place),
+                Sender::Visitor(_, who) => name(command, who).arg(self.may_create()),
+            };
+            match message.offset {
+                Some(offset) => command.arg(offset),
+                None => command.arg("next"),
+            };
+            command.arg((
+                message.ack,
+                millis(lifetime),
+                most,
+                most_while_away,
+                config.mailbox_bytes,
+            ));
+            command.arg((message.replace, message.wake, has_room)).arg(&message.payload[..]);
+        };
+        let operation = if matches!(sender, Sender::Seated(_)) { "send" } else { "visit" };
+        let (offset, holders, is_new, wake, neighbour): (u64, u32, bool, bool, Option<u64>) =
+            self.call(sender.address(), operation, arguments).await?;
+        self.unreported_bytes.fetch_add(size, Ordering::Relaxed);
+        if let Some(holder) = neighbour {
+            self.holders.hand_over(holder, offset, message.payload, lifetime);
+        }
+        Ok(Sent { offset, peer_present: holders > 0, is_new, wake })
+    }
+
+    pub async fn read(&self, place: Place, after: u64, budget: Budget) -> Result<Reading, Refusal> {
+        let arguments = |command: &mut Cmd| {
+            hold(command, place).arg((after, budget.messages, budget.bytes));
+        };
+        let (messages, more, peer, closed_by, note): (RawMessages, bool, RawPresence, u8, Bytes) =
+            self.call(place.address, "read", arguments).await?;
+        let tombstone = (closed_by != 0).then(|| Tombstone { by: numbered(closed_by), note });
+        Ok(Reading { page: page(messages, more), peer: presence(peer), tombstone })
+    }
+
+    pub async fn ack(&self, place: Place, ack: Ack) -> Result<(), Refusal> {
+        let extent = match ack {
+            Ack::Through(offset) => ("through", offset),
+            Ack::Only(offset) => ("only", offset),
+        };
+        self.call(place.address, "ack", |command| _ = hold(command, place).arg(extent)).await
+    }
+
+    pub async fn leave(
+        &self,
+        address: Address,
+        holder: u64,
+        how: Departure,
+    ) -> Result<bool, Refusal> {
+        let how = if how == Departure::Leave { "leave" } else { "disconnect" };
+        self.call(address, "leave", |command| _ = command.arg((holder, how))).await
+    }
+
+    pub async fn close(&self, place: Place, note: Bytes) -> Result<(), Refusal> {
+        let arguments = |command: &mut Cmd| {
+            hold(command, place).arg(millis(self.config.tombstone_ttl)).arg(&note[..]);
+        };
+        self.call(place.address, "close", arguments).await
+    }
+
+    pub async fn fetch(
+        &self,
+        address: Address,
+        who: Who,
+        mode: Fetch,
+        budget: Budget,
+    ) -> Result<Page, Refusal> {
+        let mode = if mode == Fetch::Take { "take" } else { "peek" };
+        let arguments = |command: &mut Cmd| {
+            name(command, who).arg((mode, budget.messages, budget.bytes));
+        };
+        let (messages, more) = self.call(address, "fetch", arguments).await?;
+        Ok(page(messages, more))
+    }
+
+    fn may_create(&self) -> bool {
+        level(&self.metrics.channels) < self.config.max_channels
+    }
+
+    fn has_room(&self, size: usize, ceiling: usize) -> bool {
+        let unreported = self.unreported_bytes.load(Ordering::Relaxed);
+        level(&self.metrics.buffered_bytes) + unreported + size <= ceiling
+    }
+}
+
+fn name(command: &mut Cmd, who: Who) -> &mut Cmd {
+    match who {
+        Who::Seat(seat) => command.arg(seat as u8 + 1),
+        Who::Client(id) => command.arg(&id[..]),
+    }
+}
+
+fn hold(command: &mut Cmd, place: Place) -> &mut Cmd {
+    name(command, Who::Seat(place.seat)).arg((place.epoch, place.holder, place.arrival))
+}
+
+/// Lua counts from 1.
+fn numbered(seat: u8) -> Seat {
+    if seat == 1 { Seat::Dapp } else { Seat::Wallet }
+}
+
+fn presence((holders, arrivals, departure): RawPresence) -> Presence {
+    let departure = if departure == "leave" { Departure::Leave } else { Departure::Disconnect };
+    Presence { present: holders > 0, arrivals, departure }
+}
+
+fn page(messages: RawMessages, more: bool) -> Page {
+    let message = |(offset, waited_ms, payload)| Message {
+        offset,
+        waited_ms: u32::try_from(waited_ms).unwrap_or(u32::MAX),
+        payload,
+    };
+    Page { messages: messages.into_iter().map(message).collect(), more }
+}

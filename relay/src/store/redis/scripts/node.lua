@@ -1,0 +1,19 @@
+-- A relay node's dealings with a server, apart from any channel.
+
+local operation, node = ARGV[1], ARGV[2]
+
+-- Describes the server, and sends the node an empty nudge to test its subscription.
+if operation == 'probe' then
+  local incarnation = current_incarnation()
+  return {
+    now, incarnation, inbox(node, incarnation), redis.call('PUBLISH', inbox(node, incarnation), 0),
+    info('replication', 'role'), info('cluster', 'cluster_enabled') or '0',
+    info('memory', 'used_memory_dataset') or '0', redis.call('DBSIZE'),
+  }
+end
+
+-- Keeps the node on the roster, KEYS[1], whose scores are the times at which nodes count as dead.
+redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
+local was_missing = redis.call('ZADD', KEYS[1], now + ARGV[3], node)
+redis.call('PEXPIREAT', KEYS[1], redis.call('ZRANGE', KEYS[1], -1, -1, 'WITHSCORES')[2])
+return { now, was_missing, redis.call('ZRANGE', KEYS[1], 0, -1) }
