@@ -120,7 +120,7 @@ pub struct Config {
     #[arg(long, value_name = "N", default_value_t = 3_000)]
     pub connects_per_minute: u32,
     /// Joins a minute from one address.
-    #[arg(long, value_name = "N", default_value_t = 20_000)]
+    #[arg(long, value_name = "N", default_value_t = 10_000)]
     pub joins_per_minute: u32,
     /// Messages a minute from one address.
     #[arg(long, value_name = "N", default_value_t = 60_000)]

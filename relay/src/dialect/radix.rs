@@ -76,7 +76,7 @@ async fn serve(version: Version, gate: Gate, body: Body) -> Result<Response, Ref
     match answer {
         Ok(Some(json)) => {
             // The messages have left the store, so they go out even if they no longer fit.
-            let mut charge = caller.hub.transit.charge();
+            let mut charge = caller.transit().charge();
             charge.set(json.len());
             Ok(charged_answer(JSON, json, charge))
         }

@@ -16,7 +16,7 @@ pub(super) struct Taken {
 pub(super) async fn take(caller: &Caller, from: &[Address], who: Who) -> Result<Taken, Refusal> {
     let config = caller.config();
     let mut room = config.mailbox_bytes;
-    if !caller.hub.transit.charge().set(room.min(config.max_transit_bytes / 2)) {
+    if !caller.transit().charge().set(room.min(config.max_transit_bytes / 2)) {
         return Err(caller.refuse(Refusal::RelayFull));
     }
     let mut taken = Taken::default();

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Hub, Refusal};
 use crate::Config;
 use crate::dialect::Dialect;
-use crate::limits::{Allowance, Rate};
+use crate::limits::{Allowance, Meter, Rate};
 use crate::metrics::DialectMetrics;
 use crate::store::{Address, Budget, Fetch, Outgoing, Page, Sender, Sent, Who};
 
@@ -25,6 +25,11 @@ impl Caller {
 
     pub fn config(&self) -> &Config {
         &self.hub.config
+    }
+
+    /// Meters what the node holds for this caller outside the store: half read, or not yet written.
+    pub fn transit(&self) -> &Arc<Meter> {
+        &self.allowance.transit
     }
 
     /// Stores a message for the seat opposite `who`, without being present in the channel.

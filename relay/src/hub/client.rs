@@ -92,6 +92,7 @@ impl<K: Clone + Eq + Hash> Client<K> {
         if note.len() > MAX_NOTE_BYTES {
             return Err(self.caller.refuse(Refusal::PayloadTooLarge { limit: MAX_NOTE_BYTES }));
         }
+        self.caller.spend(Rate::Closes, 1)?;
         self.caller.counted(self.store().close(self.held(key)?, note).await)
     }
 

@@ -25,7 +25,7 @@ pub(crate) use self::caller::Caller;
 pub(crate) use self::client::Client;
 pub(crate) use self::refusal::Refusal;
 pub(crate) use self::seated::Event;
-use crate::limits::{Limiter, Meter};
+use crate::limits::Limiter;
 use crate::metrics::Metrics;
 use crate::store::{self, Address, Store};
 use crate::webhook::Webhook;
@@ -36,8 +36,6 @@ pub(crate) struct Hub {
     pub config: Arc<Config>,
     pub metrics: Arc<Metrics>,
     pub limiter: Limiter,
-    /// Bytes half read from, or not yet written to, connections.
-    pub transit: Arc<Meter>,
     store: Box<dyn Store>,
     webhook: Option<Arc<Webhook>>,
     holds: bell::HoldList,
@@ -54,7 +52,6 @@ impl Hub {
             webhook: Webhook::new(&config, &metrics)?,
             store: store::open(&config, &metrics).await?,
             limiter: Limiter::new(config.clone()),
-            transit: Meter::new(config.max_transit_bytes),
             holds: bell::HoldList::default(),
             clients: Mutex::default(),
             is_draining: AtomicBool::new(false),

@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 pub(crate) struct Meter {
     used: AtomicUsize,
     ceiling: usize,
+    whole: Option<Arc<Meter>>,
 }
 
 /// A share of a [`Meter`] that can grow and shrink.
@@ -20,7 +21,12 @@ pub(crate) type Ticket = Charge;
 
 impl Meter {
     pub fn new(ceiling: usize) -> Arc<Self> {
-        Arc::new(Self { used: AtomicUsize::new(0), ceiling })
+        Arc::new(Self { used: AtomicUsize::new(0), ceiling, whole: None })
+    }
+
+    /// A meter with a ceiling of its own, whose use counts here as well.
+    pub fn part(self: &Arc<Self>, ceiling: usize) -> Arc<Self> {
+        Arc::new(Self { used: AtomicUsize::new(0), ceiling, whole: Some(self.clone()) })
     }
 
     pub fn used(&self) -> usize {
@@ -35,20 +41,34 @@ impl Meter {
         let mut ticket = self.charge();
         ticket.set(1).then_some(ticket)
     }
+
+    fn take(&self, amount: usize) -> bool {
+        let grow = |used: usize| used.checked_add(amount).filter(|sum| *sum <= self.ceiling);
+        if self.used.fetch_update(Relaxed, Relaxed, grow).is_err() {
+            return false;
+        }
+        let fits = self.whole.as_ref().is_none_or(|whole| whole.take(amount));
+        if !fits {
+            self.used.fetch_sub(amount, Relaxed);
+        }
+        fits
+    }
+
+    fn give_back(&self, amount: usize) {
+        self.used.fetch_sub(amount, Relaxed);
+        if let Some(whole) = &self.whole {
+            whole.give_back(amount);
+        }
+    }
 }
 
 impl Charge {
-    /// Returns false, and stays as it was, if growing would pass the ceiling.
+    /// Returns false, and stays as it was, if growing would pass a ceiling.
     pub fn set(&mut self, amount: usize) -> bool {
-        let Meter { used, ceiling } = &*self.meter;
         if amount < self.amount {
-            used.fetch_sub(self.amount - amount, Relaxed);
-        } else if amount > self.amount {
-            let grow =
-                |used: usize| used.checked_add(amount - self.amount).filter(|n| n <= ceiling);
-            if used.fetch_update(Relaxed, Relaxed, grow).is_err() {
-                return false;
-            }
+            self.meter.give_back(self.amount - amount);
+        } else if amount > self.amount && !self.meter.take(amount - self.amount) {
+            return false;
         }
         self.amount = amount;
         true

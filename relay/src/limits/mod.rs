@@ -23,6 +23,9 @@ const WINDOW: Duration = Duration::from_secs(60);
 const OVERFLOW_ALLOWANCES: usize = 1024;
 /// Leaves room beside each message for acknowledgements, pings and polls.
 const FRAMES_PER_MESSAGE: u32 = 4;
+/// A tombstone outlasts an idle channel about this many times, so closing has a smaller share.
+const JOINS_PER_CLOSE: u32 = 50;
+const FEWEST_CLOSES: u32 = 60;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Rate {
@@ -32,10 +35,13 @@ pub(crate) enum Rate {
     Bytes,
     /// Anything at all that a client sends or asks for.
     Frames,
+    Closes,
 }
 
 /// The allowances of the addresses seen lately. The table never outgrows `max_tracked_addresses`.
 pub(crate) struct Limiter {
+    /// Bytes half read from, or not yet written to, all connections.
+    pub transit: Arc<Meter>,
     config: Arc<Config>,
     table: Mutex<HashMap<IpAddr, Tracked>>,
     overflow: Box<[Arc<Allowance>]>,
@@ -48,9 +54,10 @@ struct Tracked {
 
 /// One address's share. Its sockets keep it at hand, so a message costs no look-up.
 pub(crate) struct Allowance {
-    rates: Option<[DefaultDirectRateLimiter; 5]>,
+    rates: Option<[DefaultDirectRateLimiter; 6]>,
     pub connections: Places,
     pub clients: Places,
+    pub transit: Arc<Meter>,
 }
 
 /// A cap on how many of something an address has at once.
@@ -59,8 +66,9 @@ pub(crate) struct Places(Arc<Meter>);
 impl Limiter {
     pub fn new(config: Arc<Config>) -> Self {
         let count = if config.no_rate_limits { 1 } else { OVERFLOW_ALLOWANCES };
-        let overflow = (0..count).map(|_| Allowance::new(&config)).collect();
-        Self { config, table: Mutex::default(), overflow }
+        let transit = Meter::new(config.max_transit_bytes);
+        let overflow = (0..count).map(|_| Allowance::new(&config, &transit)).collect();
+        Self { transit, config, table: Mutex::default(), overflow }
     }
 
     pub fn allowance(&self, address: IpAddr) -> Arc<Allowance> {
@@ -70,7 +78,10 @@ impl Limiter {
             let index = table.hasher().hash_one(address) as usize % self.overflow.len();
             return self.overflow[index].clone();
         }
-        let fresh = || Tracked { allowance: Allowance::new(&self.config), seen_since_sweep: true };
+        let fresh = || Tracked {
+            allowance: Allowance::new(&self.config, &self.transit),
+            seen_since_sweep: true,
+        };
         let tracked = table.entry(address).or_insert_with(fresh);
         tracked.seen_since_sweep = true;
         tracked.allowance.clone()
@@ -96,20 +107,23 @@ impl Limiter {
 }
 
 impl Allowance {
-    fn new(config: &Config) -> Arc<Self> {
+    fn new(config: &Config, transit: &Arc<Meter>) -> Arc<Self> {
         let per_window = [
             config.connects_per_minute,
             config.joins_per_minute,
             config.messages_per_minute,
             u32::try_from(config.bytes_per_minute).unwrap_or(u32::MAX),
             config.messages_per_minute.saturating_mul(FRAMES_PER_MESSAGE),
+            (config.joins_per_minute / JOINS_PER_CLOSE).max(FEWEST_CLOSES),
         ];
         let limited = !config.no_rate_limits;
         let sockets = if limited { config.max_sockets_per_address } else { usize::MAX };
+        let in_transit = (config.bytes_per_minute / 2).max(config.mailbox_bytes.saturating_mul(2));
         Arc::new(Self {
             rates: limited.then(|| per_window.map(rate_limiter)),
             connections: Places(Meter::new(sockets)),
             clients: Places(Meter::new(sockets)),
+            transit: if limited { transit.part(in_transit) } else { transit.clone() },
         })
     }
 

@@ -61,7 +61,7 @@ pub(crate) async fn read_body(
     limit: usize,
 ) -> Result<Bytes, Refusal> {
     let read = async {
-        let (mut bytes, mut transit) = (Vec::new(), caller.hub.transit.charge());
+        let (mut bytes, mut transit) = (Vec::new(), caller.transit().charge());
         loop {
             if (bytes.len() as u64).saturating_add(body.size_hint().lower()) > limit as u64 {
                 return Err(Refusal::PayloadTooLarge { limit });

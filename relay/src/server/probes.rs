@@ -26,7 +26,7 @@ async fn render_metrics(
     let metrics = &hub.metrics;
     metrics.ready.set(hub.fault().is_none().into());
     metrics.connections.set(connections.used() as i64);
-    metrics.transit_bytes.set(hub.transit.used() as i64);
+    metrics.transit_bytes.set(hub.limiter.transit.used() as i64);
     metrics.tracked_addresses.set(hub.limiter.tracked_addresses() as i64);
     ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], metrics.render())
 }

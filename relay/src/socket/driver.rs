@@ -199,9 +199,10 @@ impl<S: Session> Driver<S> {
         caller.hub.metrics.count_disconnect(caller.dialect, end.name());
         tracing::debug!(dialect = caller.dialect.name(), reason = end.name(), "disconnected");
         self.session.release(&mut self.link);
-        // What is flushed here may be read, so the session must get to acknowledge it. After any
-        // other end, output counts as unwritten and its messages stay in their mailbox.
-        if end == End::Draining && self.link.transport.queued() > 0 {
+        // What a client may still read, the session must get to acknowledge. Otherwise the output
+        // counts as unwritten, and its messages stay in their mailbox.
+        let is_gone = matches!(end, End::Closed | End::Broken | End::Silent | End::TooSlow);
+        if !is_gone && self.link.transport.queued() > 0 {
             let flush = poll_fn(|cx| self.link.transport.poll_flush(cx));
             if timeout(GOODBYE_TIMEOUT, flush).await == Ok(Ok(())) {
                 self.session.written(&mut self.link).await;

@@ -10,7 +10,8 @@
 mod memory;
 #[cfg(feature = "redis")]
 mod redis;
-#[cfg(all(test, feature = "redis"))]
+#[cfg(test)]
+#[cfg(feature = "redis")]
 mod suite;
 mod types;
 
@@ -80,11 +81,14 @@ fn answer<'a, T>(result: Result<T, Refusal>) -> Reply<'a, T> {
     Either::Left(ready(result))
 }
 
-/// The most bytes that the store may hold once `message` is in it. Mail that outlives the buffer
-/// gets half, so that it can never crowd out the rest.
-fn byte_ceiling(config: &Config, message: &Outgoing) -> usize {
-    let long_lived = message.lifetime(config) > config.buffer_ttl;
-    config.max_buffered_bytes / if long_lived { 2 } else { 1 }
+/// Whether a store with these many `bytes`, the message's included, and `channels` has room for
+/// `message`. Mail that outlives the buffer gets half, so that it can never crowd out the rest.
+fn has_room(config: &Config, message: &Outgoing, bytes: usize, channels: usize) -> bool {
+    if message.lifetime(config) > config.buffer_ttl {
+        bytes <= config.max_buffered_bytes / 2 && channels <= config.max_channels.div_ceil(2)
+    } else {
+        bytes <= config.max_buffered_bytes
+    }
 }
 
 fn new_epoch() -> u64 {

@@ -23,6 +23,10 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     start_logging(&settings);
+    // The usual soft limit would stop a node at a thousand sockets.
+    if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
+        tracing::warn!(%error, "cannot raise the limit on open files");
+    }
     match runtime().map_err(Into::into).and_then(|runtime| runtime.block_on(serve(settings.relay)))
     {
         Ok(()) => ExitCode::SUCCESS,

@@ -79,7 +79,7 @@ impl Exchanges {
     pub fn open(self: &Arc<Self>, caller: &Caller) -> (Arc<Exchange>, Polling) {
         let (sid, exchange) = (new_sid(), Arc::<Exchange>::default());
         self.0.lock().insert(sid.clone(), exchange.clone());
-        let (transit, exchanges, output) = (caller.hub.transit.clone(), self.clone(), Vec::new());
+        let (transit, exchanges, output) = (caller.transit().clone(), self.clone(), Vec::new());
         let charge = transit.charge();
         (exchange.clone(), Polling { sid, exchanges, exchange, output, transit, charge })
     }
@@ -109,7 +109,7 @@ impl Exchange {
                 _ => End::Broken,
             });
         })?;
-        let mut charge = caller.hub.transit.charge();
+        let mut charge = caller.transit().charge();
         charge.set(unread.len());
         if unread.is_empty() || str::from_utf8(&unread).is_err() {
             self.end(End::ProtocolError);

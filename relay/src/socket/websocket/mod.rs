@@ -3,6 +3,8 @@
 
 mod decoder;
 mod output;
+#[cfg(test)]
+mod tests;
 mod upgrade;
 
 use std::cell::RefCell;

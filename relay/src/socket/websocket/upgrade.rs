@@ -29,7 +29,7 @@ impl Upgrade {
         max_message: usize,
         serve: impl FnOnce(WebSocket) -> F + Send + 'static,
     ) -> Response {
-        let transit = caller.hub.transit.charge();
+        let transit = caller.transit().charge();
         tokio::spawn(async move {
             let Ok(upgraded) = self.pending.await else { return };
             let Ok(parts) = upgraded.downcast::<TokioIo<Stream>>() else { return };

@@ -20,6 +20,7 @@ pub(super) struct Context<'a> {
     pub now: u64,
     /// The bytes that all other channels hold.
     pub held_elsewhere: usize,
+    pub channels: usize,
 }
 
 pub(super) struct Channel {
@@ -289,7 +290,7 @@ impl Channel {
             return Err(Refusal::MailboxFull);
         }
         let held = context.held_elsewhere + self.weight();
-        if held + size + MESSAGE_OVERHEAD > byte_ceiling(config, message) {
+        if !has_room(config, message, held + size + MESSAGE_OVERHEAD, context.channels) {
             return Err(Refusal::RelayFull);
         }
         Ok(())

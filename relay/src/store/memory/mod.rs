@@ -74,7 +74,10 @@ impl MemoryStore {
             self.expire(channel, now);
         }
         let held_elsewhere = level(buffered_bytes).saturating_sub(weighed);
-        let result = operation(channel, &Context { config: &self.config, now, held_elsewhere });
+        let result = operation(
+            channel,
+            &Context { config: &self.config, now, held_elsewhere, channels: level(count) },
+        );
 
         let (due, weight) = if channel.is_forgotten(now) {
             entry.remove();

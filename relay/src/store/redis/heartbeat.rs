@@ -145,6 +145,8 @@ impl Heartbeat {
         metrics.buffered_bytes.set(total(|report| report.bytes) as i64);
         // One key is the roster.
         metrics.channels.set(total(|report| report.keys).saturating_sub(1) as i64);
+        self.node.view.write().is_near_maxmemory =
+            self.links.iter().any(|link| link.report.is_near_maxmemory);
         self.node.unreported_bytes.store(0, Ordering::Relaxed);
     }
 

@@ -39,6 +39,7 @@ pub(super) struct Report {
     pub inbox: String,
     pub is_subscribed: bool,
     pub is_clustered: bool,
+    pub is_near_maxmemory: bool,
     pub bytes: u64,
     pub keys: u64,
 }
@@ -58,15 +59,23 @@ impl Master {
     }
 
     pub async fn probe(&self, node: &str) -> RedisResult<Report> {
-        let answer: (u64, String, String, u64, String, bool, u64, u64) =
+        let answer: (u64, String, String, u64, String, bool, (bool, u64, u64)) =
             self.run(self.command(Script::Node).arg(0).arg("probe").arg(node)).await?;
-        let (its_clock, incarnation, inbox, listeners, role, is_clustered, bytes, keys) = answer;
+        let (its_clock, incarnation, inbox, listeners, role, is_clustered, size) = answer;
+        let (is_near_maxmemory, bytes, keys) = size;
         if role != "master" {
             return Err(RedisError::from((ErrorKind::Client, "the server is a replica")));
         }
         let incarnation = incarnation.into();
         *self.last_seen.lock() = Sighting { incarnation, its_clock, at: Instant::now() };
-        Ok(Report { inbox, is_subscribed: listeners > 0, is_clustered, bytes, keys })
+        Ok(Report {
+            inbox,
+            is_subscribed: listeners > 0,
+            is_clustered,
+            is_near_maxmemory,
+            bytes,
+            keys,
+        })
     }
 
     /// Its incarnation, and a time that its clock has surely reached.

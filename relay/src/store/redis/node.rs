@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicUsize;
 use std::time::Duration;
 
 use parking_lot::RwLock;
-use redis::{Cmd, FromRedisValue, RedisError, RedisResult, Value, from_redis_value};
+use redis::{Cmd, ErrorKind, FromRedisValue, RedisError, RedisResult, Value, from_redis_value};
 use tokio::sync::Notify;
 
 use super::discovery::slot_of;
@@ -50,6 +50,8 @@ pub(super) struct View {
     pub roster: String,
     /// A holder whose node is not on the roster is dead if it was last seen before this time.
     pub dead_before: u64,
+    /// Refusing early leaves Redis the room to let receivers in, and nothing to evict.
+    pub is_near_maxmemory: bool,
     pub fault: Option<&'static str>,
 }
 
@@ -121,12 +123,10 @@ impl Node {
         self.metrics.expired_messages.inc_by(expired);
         nudges.into_iter().for_each(|holder| self.holders.nudge(holder));
         if status == "ok" {
-            // The parser's own error would quote the value, payloads and all.
-            let unreadable = |_| (redis::ErrorKind::Parse, "the script's answer is malformed");
-            return Ok(Ok(from_redis_value(answer).map_err(unreadable)?));
+            return Ok(Ok(from_redis_value(answer)?));
         }
         let refusal = REFUSALS.into_iter().find(|refusal| refusal.name() == status);
-        Ok(Err(refusal.unwrap_or(Refusal::StoreUnavailable)))
+        refusal.map(Err).ok_or_else(|| (ErrorKind::Client, "the call came too late to run").into())
     }
 
     /// The master to which a slot has moved, if this node already knows it.
@@ -140,6 +140,7 @@ impl Node {
 
     fn failed(&self, error: &RedisError) -> Refusal {
         self.metrics.store_errors.inc();
+        // Not the error itself, which may quote a payload.
         tracing::debug!(code = error.code(), kind = error.category(), "a call to Redis failed");
         if error.is_io_error() {
             // The lost answer may have named holders to nudge.

@@ -2,9 +2,9 @@
 
 use std::sync::atomic::Ordering;
 
+use ::redis::Cmd;
 use bytes::Bytes;
 use pairwire_proto::Seat;
-use ::redis::Cmd;
 
 use super::node::Node;
 use crate::config::millis;
@@ -29,7 +29,8 @@ impl Node {
             IfHeld::Share => ("share", MAX_HOLDERS),
         };
         let bind = join.bind.as_deref();
-        let may_bind = self.has_room(bind.map_or(0, <[u8]>::len), self.config.max_buffered_bytes);
+        let may_bind =
+            self.bytes_with(bind.map_or(0, <[u8]>::len)) <= self.config.max_buffered_bytes;
         let arguments = |command: &mut Cmd| {
             name(command, join.who).arg((holder, previous.unwrap_or(0), if_held, most_holders));
             command.arg(join.resume).arg((self.may_create(), may_bind)).arg(bind);
@@ -46,7 +47,8 @@ impl Node {
         let (config, size) = (&self.config, message.payload.len());
         let (lifetime, most) = (message.lifetime(config), config.mailbox_messages);
         let most_while_away = message.cap_while_away.map_or(most, |cap| cap.min(most));
-        let has_room = self.has_room(size, byte_ceiling(config, &message));
+        let has_room =
+            has_room(config, &message, self.bytes_with(size), level(&self.metrics.channels));
         let arguments = |command: &mut Cmd| {
             match sender {
                 Sender::Seated(place) => hold(command, place),
@@ -127,11 +129,15 @@ impl Node {
 
     fn may_create(&self) -> bool {
         level(&self.metrics.channels) < self.config.max_channels
+            && !self.view.read().is_near_maxmemory
     }
 
-    fn has_room(&self, size: usize, ceiling: usize) -> bool {
-        let unreported = self.unreported_bytes.load(Ordering::Relaxed);
-        level(&self.metrics.buffered_bytes) + unreported + size <= ceiling
+    /// About how many bytes the store would hold with `size` more.
+    fn bytes_with(&self, size: usize) -> usize {
+        if self.view.read().is_near_maxmemory {
+            return usize::MAX;
+        }
+        level(&self.metrics.buffered_bytes) + self.unreported_bytes.load(Ordering::Relaxed) + size
     }
 }
 

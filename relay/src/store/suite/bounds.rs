@@ -17,6 +17,7 @@ on_every_store!(
     a_lower_cap_holds_only_while_the_receiver_is_away,
     a_full_store_refuses_until_there_is_room_and_long_lived_mail_first,
     channels_past_the_most_are_refused,
+    long_lived_mail_cannot_take_the_last_channels,
     each_message_has_its_own_lifetime_up_to_the_cap,
     a_channel_lasts_while_it_is_held_or_holds_mail,
     a_tombstone_is_forgotten_in_its_time,
@@ -68,6 +69,20 @@ async fn channels_past_the_most_are_refused(kind: Kind) {
     })
     .await;
     bench.try_join(0, bench.seat(Wallet, IfHeld::Replace)).await.unwrap();
+}
+
+async fn long_lived_mail_cannot_take_the_last_channels(kind: Kind) {
+    let bench = Bench::new(kind, |config| config.max_channels = 10).await;
+    let visit = async |name: &str, lifetime| {
+        let visitor = Sender::Visitor(Address::named(bench.address.dialect, name), Who::Seat(Dapp));
+        bench.nodes[0].send(visitor, Outgoing { lifetime, replace: true, ..text("m") }).await
+    };
+    // Redis counts keys, and a channel with mail has two.
+    for number in 0..if bench.redis.is_some() { 3 } else { 6 } {
+        visit(&number.to_string(), None).await.unwrap();
+    }
+    until("a refusal", async || visit("0", Some(LONG)).await == Err(Refusal::RelayFull)).await;
+    visit("brief", None).await.unwrap();
 }
 
 async fn each_message_has_its_own_lifetime_up_to_the_cap(kind: Kind) {

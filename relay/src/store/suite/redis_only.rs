@@ -67,6 +67,23 @@ async fn a_call_that_timed_out_does_not_run_later_and_a_missed_leave_is_made_up(
 }
 
 #[tokio::test]
+async fn a_redis_past_its_maxmemory_refuses_mail_but_lets_receivers_empty_it() {
+    let bench = Bench::new(Kind::RedisOneNode, |_| {}).await;
+    let dapp = bench.join(Dapp).await;
+    dapp.send(text("waits")).await.unwrap();
+    bench.redis.as_ref().unwrap().cli(&["CONFIG", "SET", "maxmemory", "1"]).await;
+    assert_eq!(dapp.send(text("no room")).await, Err(Refusal::RelayFull));
+    let visitor = Sender::Visitor(Address::named(Dialect::Radix, "new"), Who::Seat(Dapp));
+    let is_refused =
+        async || dapp.store.send(visitor, Outgoing { replace: true, ..text("m") }).await.is_err();
+    until("visitors to be refused", is_refused).await;
+    let mut wallet = bench.join(Wallet).await;
+    assert_eq!(wallet.mail().await, ["waits"]);
+    wallet.ack(Ack::Through(1)).await;
+    assert!(bench.waiting_for(Wallet).await.is_empty());
+}
+
+#[tokio::test]
 async fn every_key_is_versioned_and_expires() {
     let bench = Bench::new(Kind::RedisOneNode, |_| {}).await;
     for seat in [Dapp, Wallet] {

@@ -133,7 +133,12 @@ local function save()
     for _, holder in ipairs(side.holders) do expires = math.max(expires, holder.seen + lease) end
   end
   if expires <= now then return redis.call('DEL', KEYS[1], KEYS[2], KEYS[3]) end
-  redis.call('HSET', KEYS[1], 'state', cmsgpack.pack(channel))
+  local state = cmsgpack.pack(channel)
+  if type(redis.pcall('HSET', KEYS[1], 'state', state)) == 'table' then
+    -- A full Redis lets a script go on once it has written anything, and receivers must get in to empty it.
+    redis.call('PEXPIREAT', KEYS[1], expires)
+    redis.call('HSET', KEYS[1], 'state', state)
+  end
   redis.call('PEXPIREAT', KEYS[1], expires)
 end
 

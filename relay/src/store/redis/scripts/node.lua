@@ -5,10 +5,12 @@ local operation, node = ARGV[1], ARGV[2]
 -- Describes the server, and sends the node an empty nudge to test its subscription.
 if operation == 'probe' then
   local incarnation = current_incarnation()
+  local maxmemory = tonumber(info('memory', 'maxmemory') or 0)
+  local is_near_maxmemory = maxmemory > 0 and tonumber(info('memory', 'used_memory')) > 0.8 * maxmemory
   return {
     now, incarnation, inbox(node, incarnation), redis.call('PUBLISH', inbox(node, incarnation), 0),
     info('replication', 'role'), info('cluster', 'cluster_enabled') or '0',
-    info('memory', 'used_memory_dataset') or '0', redis.call('DBSIZE'),
+    { is_near_maxmemory and 1 or 0, info('memory', 'used_memory_dataset') or '0', redis.call('DBSIZE') },
   }
 end
 
