@@ -2,5 +2,14 @@
 
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used, reason = "helpers of tests")]
 
-mod dialects;
+mod access;
+#[cfg(feature = "redis")]
+mod faults;
+mod limits;
+mod operation;
+mod reference;
+mod settings;
+mod tls;
+mod traffic;
+mod webhook;
 mod wire;

@@ -1,0 +1,71 @@
+//! TLS on the listener, and TLS and passwords towards Redis.
+
+use std::sync::Arc;
+
+use futures_util::StreamExt;
+use pairwire_proto::wire::RelayFrame;
+use pairwire_test_support::{NativeClient, RelayProcess};
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
+use tempfile::NamedTempFile;
+use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
+
+use crate::settings::{assert_refused, file, path};
+
+/// A certificate for 127.0.0.1, and its key.
+fn identity() -> (NamedTempFile, NamedTempFile) {
+    let made = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
+    (file(made.cert.pem()), file(made.signing_key.serialize_pem()))
+}
+
+#[tokio::test]
+async fn with_a_certificate_clients_must_speak_tls() {
+    let (cert, key) = identity();
+    let from_notepad = format!("\u{feff}{}", std::fs::read_to_string(&key).unwrap());
+    let key = file(from_notepad.replace('\n', " \r\n"));
+    let relay = RelayProcess::start(&["--tls-cert", path(&cert), "--tls-key", path(&key)]).await;
+    assert!(NativeClient::dial(relay.address(), "", &[]).await.is_err());
+
+    let mut roots = rustls::RootCertStore::empty();
+    roots.add(CertificateDer::from_pem_file(&cert).unwrap()).unwrap();
+    #[allow(deprecated, reason = "ring is the only provider that is linked")]
+    let config =
+        rustls::ClientConfig::builder().with_root_certificates(roots).with_no_client_auth();
+    let tcp = TcpStream::connect(relay.address()).await.unwrap();
+    let tls = TlsConnector::from(Arc::new(config)).connect(relay.address().ip().into(), tcp);
+    let handshake = tokio_tungstenite::client_async("wss://127.0.0.1/v1/ws", tls.await.unwrap());
+    let first = handshake.await.unwrap().0.next().await.unwrap().unwrap();
+    assert!(matches!(RelayFrame::decode(first.into_data()), Ok(RelayFrame::Hello { .. })));
+}
+
+#[tokio::test]
+async fn files_that_do_not_belong_together_are_named() {
+    let ((cert, key), (_, other_key)) = (identity(), identity());
+    assert_refused(&["--tls-cert", path(&cert), "--tls-key", path(&other_key)], "tls-key").await;
+    assert_refused(&["--tls-cert", path(&key), "--tls-key", path(&cert)], "tls-cert").await;
+}
+
+#[cfg(feature = "redis")]
+#[tokio::test]
+async fn redis_is_reached_over_tls_with_a_password_and_only_if_it_is_trusted() {
+    let ((cert, key), (stranger, _)) = (identity(), identity());
+    let tls =
+        ["--tls-cert-file", path(&cert), "--tls-key-file", path(&key), "--tls-auth-clients", "no"];
+    let rest = ["--port", "0", "--tls-port", "{port}", "--requirepass", "p@ss word"];
+    let redis = pairwire_test_support::RedisServer::start(&[tls, rest].concat()).await;
+    let url = |password| format!("rediss://:{password}@127.0.0.1:{}/3", redis.port);
+
+    let flags = ["--store", &url("p%40ss%20word"), "--ca-file", path(&cert)];
+    let (a, b) = (RelayProcess::start(&flags).await, RelayProcess::start(&flags).await);
+    tokio::join!(a.ready(), b.ready());
+    let (mut dapp, mut wallet) = crate::wire::pair(&a, &b).await;
+    dapp.send(1, 1, &[7; 100_000]).await.unwrap();
+    assert!(wallet.message().await.1 == [7; 100_000][..]);
+    assert!(a.metric("pairwire_store_seconds_count", "").await > 0.0);
+
+    let wrong = ["--store", &url("hunter2"), "--ca-file", path(&cert), "--store-timeout", "1m"];
+    assert_refused(&wrong, "setting store").await;
+    let wary = RelayProcess::start(&[flags[0], flags[1], "--ca-file", path(&stranger)]).await;
+    assert!(!wary.is_ready().await);
+}
