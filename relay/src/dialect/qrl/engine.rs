@@ -52,6 +52,10 @@ impl Engine {
         }));
     }
 
+    pub fn polling(&mut self) -> Option<&mut Polling> {
+        if let Carrier::Polling(polling) = &mut self.carrier { Some(polling) } else { None }
+    }
+
     pub fn send(&mut self, packet: &Packet) {
         self.send_parts(&[packet.to_string().as_bytes()]);
     }

@@ -253,6 +253,11 @@ impl Polling {
         Poll::Ready(get.send(answer).map_err(|_| End::Broken))
     }
 
+    /// Has a flush fail, rather than wait for a GET.
+    pub fn expect_no_more_requests(&self) {
+        self.exchange.end(End::Draining);
+    }
+
     pub fn finish(&mut self, end: End) {
         let goodbye = if end == End::Closed { Packet::Noop } else { Packet::Close };
         self.exchange.0.lock().answer_get(&goodbye);

@@ -3,6 +3,8 @@
 //! The client cannot acknowledge a message, so the relay does that for it once the message has been
 //! written. Until then it stays in the mailbox, and the next join gets it.
 
+use std::time::Duration;
+
 use pairwire_proto::Seat;
 use pairwire_proto::socketio::events::{self, Change, Presence};
 use pairwire_proto::socketio::{Packet, PacketError};
@@ -104,6 +106,15 @@ impl Session for Qrl {
 
     fn ping(&mut self, link: &mut Link<Self>) {
         link.transport.send(&Packet::Ping(""));
+    }
+
+    /// A polling client's next request may find the port closed. It then dials another node at
+    /// once, and must find its seat free.
+    fn restart(&mut self, link: &mut Link<Self>, _after: Duration) {
+        if let Some(polling) = link.transport.polling() {
+            polling.expect_no_more_requests();
+            link.end(End::Draining);
+        }
     }
 }
 
