@@ -2,7 +2,7 @@
 import "../support/loopback-guard.js";
 import assert from "node:assert/strict";
 import { createCipheriv, randomBytes } from "node:crypto";
-import { until } from "../support/wait.js";
+import { until, within } from "../support/wait.js";
 
 const stored = new Map();
 globalThis.localStorage = {
@@ -10,6 +10,8 @@ globalThis.localStorage = {
   setItem: (key, value) => stored.set(key, value),
   removeItem: (key) => stored.delete(key),
 };
+// The toolkit also listens and calls for a desktop extension, which a phone lacks.
+globalThis.addEventListener = globalThis.dispatchEvent = globalThis.removeEventListener = () => {};
 globalThis.StorageEvent = class extends Event {
   constructor(type, fields) {
     super(type);
@@ -28,6 +30,25 @@ export function phonePage() {
     providers: { environmentModule },
   });
   return { page, dAppDefinitionAddress, providers: { environmentModule, storageModule } };
+}
+
+/** Asks for an account through the toolkit's whole request flow, with its `fetch` redirected to `relayUrl`. */
+export async function requestAccounts(t, { dAppDefinitionAddress, providers }, relayUrl) {
+  const realFetch = globalThis.fetch;
+  t.mock.method(globalThis, "fetch", (url, init) =>
+    realFetch(typeof url === "string" ? url.replace("https://radix-connect-relay.radixdlt.com", relayUrl) : url, init),
+  );
+  const stateModule = toolkit.StateModule({
+    providers: { storageModule: providers.storageModule.getPartition("state") },
+  });
+  const requests = toolkit.WalletRequestModule({
+    networkId: 2,
+    dAppDefinitionAddress,
+    providers: { ...providers, stateModule, gatewayModule: {} },
+  });
+  t.after(() => requests.destroy());
+  const asked = requests.sendOneTimeRequest(toolkit.OneTimeDataRequestBuilder.accounts().exactly(1));
+  return (await within(Promise.resolve(asked), "the accounts")).value.accounts;
 }
 
 /** Follows the page's deep link as the wallet would, and posts `items`, encrypted, to the relay. */

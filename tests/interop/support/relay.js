@@ -11,10 +11,10 @@ export async function startRedis(t) {
 }
 
 /** Starts `pairwire-relay` with these flags, and resolves once it is ready. */
-export async function startRelay(t, flags = ["--no-rate-limits"], ports = undefined) {
+export async function startRelay(t, flags = ["--no-rate-limits"], { ports, env } = {}) {
   const [port, adminPort] = ports ?? [await freePort(), await freePort()];
   const listen = ["--listen", `127.0.0.1:${port}`, "--admin-listen", `127.0.0.1:${adminPort}`];
-  const relay = new Program(t, built("pairwire-relay"), [...listen, ...flags]);
+  const relay = new Program(t, built("pairwire-relay"), [...listen, ...flags], env);
   const [url, adminUrl] = [`http://127.0.0.1:${port}`, `http://127.0.0.1:${adminPort}`];
   await relay.until(async () => (await fetch(`${adminUrl}/readyz`).catch(() => null))?.ok, "it was ready");
   const metrics = async () => (await fetch(`${adminUrl}/metrics`)).text();
@@ -31,7 +31,7 @@ export async function startRelay(t, flags = ["--no-rate-limits"], ports = undefi
       return matching.reduce((sum, line) => sum + Number(line.split(" ").at(-1)), 0);
     },
     /** Starts the same relay on the same ports, once this one has been stopped. */
-    startAgain: () => startRelay(t, flags, [port, adminPort]),
+    startAgain: () => startRelay(t, flags, { ports: [port, adminPort], env }),
   });
 }
 
