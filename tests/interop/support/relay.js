@@ -2,8 +2,8 @@
 import { built, freePort, Program, temporaryFolder } from "./program.js";
 
 /** Starts `redis-server`, and resolves with it and its `url`. */
-export async function startRedis(t) {
-  const port = await freePort();
+export async function startRedis(t, port = undefined) {
+  port ??= await freePort();
   const args = ["--port", port, "--bind", "127.0.0.1", "--save", "", "--dir", temporaryFolder()];
   const redis = new Program(t, "redis-server", args);
   await redis.listening(port);
@@ -35,8 +35,9 @@ export async function startRelay(t, flags = ["--no-rate-limits"], { ports, env }
   });
 }
 
-/** Starts two relays that share one Redis. */
+/** Starts two relays that share one Redis, and resolves with both and, as `redis`, with it. */
 export async function startTwoNodes(t, flags = ["--no-rate-limits"]) {
-  const store = ["--store", (await startRedis(t)).url];
-  return [await startRelay(t, [...store, ...flags]), await startRelay(t, [...store, ...flags])];
+  const redis = await startRedis(t);
+  const start = () => startRelay(t, ["--store", redis.url, ...flags]);
+  return Object.assign([await start(), await start()], { redis });
 }

@@ -15,7 +15,7 @@ import {
   radix,
   walletconnect,
 } from "../peers/ends.js";
-import { startRelay, startTwoNodes } from "../support/relay.js";
+import { startRedis, startRelay, startTwoNodes } from "../support/relay.js";
 import { take, until, within } from "../support/wait.js";
 
 const [TOKEN, ORIGIN] = ["an-access-token-for-the-tests", "https://dapp.example"];
@@ -136,4 +136,38 @@ it("a QRL wallet gets its seat back by itself after its node is killed", async (
   await dapp.send("meanwhile");
   await b.startAgain();
   assert.deepEqual(await wallet.receive(1), ["meanwhile"]);
+});
+
+it("while Redis is away every dialect refuses by name, and afterwards all go on though it is empty", async (t) => {
+  const nodes = await startTwoNodes(t, []);
+  const pairs = await Promise.all(NAMESPACES.map((dialect) => openPair(t, dialect, nodes[0].url, nodes[1].url)));
+  const hangUps = pairs.flatMap(({ dapp, wallet }) =>
+    [dapp.socket, wallet.socket]
+      .filter(Boolean)
+      .map((socket) => new Promise((resolve) => socket.once(socket.io ? "disconnect" : "close", resolve))),
+  );
+  await nodes.redis.stop();
+  for (const { dapp } of pairs) await assert.rejects(dapp.send("refused"), /store is unavailable/);
+  await startRedis(t, nodes.redis.port);
+  // The seats are gone, and closing the socket is what makes these clients join again.
+  await within(Promise.all(hangUps), "the sockets to be closed");
+  await until(
+    async () => (await Promise.all(nodes.map((node) => node.metric("pairwire_ready")))).every(Boolean),
+    "both nodes",
+  );
+  for (const [at, { name }] of pairs.entries()) {
+    // socket.io-client dials again by itself; the other two ends here do not.
+    const reopen = (role, { url }) =>
+      pairs[at][role].socket?.io ? pairs[at][role] : NAMESPACES[at].open(t, url, name, role);
+    const [dapp, wallet] = [await reopen("dapp", nodes[0]), await reopen("wallet", nodes[1])];
+    await until(
+      () =>
+        dapp.send("afterwards").then(
+          () => true,
+          () => false,
+        ),
+      "a send to succeed",
+    );
+    assert.deepEqual(await wallet.receive(1), ["afterwards"]);
+  }
 });
