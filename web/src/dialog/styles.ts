@@ -11,7 +11,7 @@ border:1px solid var(--line);border-radius:20px;background:var(--surface);color:
 font:15px/1.45 var(--pairwire-font,system-ui,sans-serif);box-shadow:0 24px 64px #0005}
 dialog::backdrop{background:#08120fa6;backdrop-filter:blur(3px)}
 .body{display:grid;grid-template-columns:minmax(0,1fr);gap:14px;padding:16px clamp(14px,5vw,24px) 22px}
-header{display:flex;align-items:center;justify-content:space-between;gap:8px;text-align:start}
+.top{display:flex;align-items:center;justify-content:space-between;gap:8px;text-align:start}
 h2{margin:0;font-size:19px;font-weight:650;letter-spacing:-.01em}
 p{margin:0;overflow-wrap:anywhere}
 .hint,.note{text-wrap:balance;color:var(--muted);font-size:14px}

@@ -52,7 +52,7 @@ export function createView(root: ShadowRoot, actions: Actions) {
     'This browser cannot save the connection. It ends when the page closes.',
   );
   const parts = [frame, status, hint, check, open, reveal, copy, link, store, retry, done, reject, note];
-  const body = element('div', { class: 'body' }, element('header', {}, title, close), ...parts);
+  const body = element('div', { class: 'body' }, element('div', { class: 'top' }, title, close), ...parts);
   const dialog = element('dialog', { 'aria-labelledby': 'title' }, body);
 
   const sheet = new CSSStyleSheet();

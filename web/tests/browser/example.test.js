@@ -44,6 +44,7 @@ for (const [where, options, hobble, fetches] of [
     'a browser whose WebCrypto lacks X25519',
     {},
     () => {
+      if (!isSecureContext) return;
       const { importKey } = SubtleCrypto.prototype;
       SubtleCrypto.prototype.importKey = async function (...args) {
         if (args[2] === 'X25519') throw new DOMException('Unrecognized name', 'NotSupportedError');

@@ -151,6 +151,52 @@ for (const host of ['127.0.0.1', PLAIN_HTTP]) {
   );
 }
 
+/** Runs in a page: signs one text after another until told to stop. */
+function keepSigning(name) {
+  window.signed = [];
+  window.signing = (async () => {
+    while (!window.enough) {
+      const message = `${name} ${signed.length}`;
+      const hex = Array.from(message, (letter) => letter.charCodeAt(0).toString(16)).join('');
+      const [account] = await provider.request({ method: 'eth_accounts' });
+      signed.push([message, await provider.request({ method: 'personal_sign', params: [`0x${hex}`, account] })]);
+    }
+  })();
+}
+
+test(
+  'busy tabs that freeze and reload at any instant lose no request and have none signed twice',
+  inScene({ host: PLAIN_HTTP }, async (scene) => {
+    const lasting = await scene.open();
+    const wallet = await scene.pair(lasting);
+    const fleeting = await scene.open();
+    const progresses = async (page) => {
+      const count = () => page.evaluate(() => signed.length);
+      const before = await count();
+      await eventually(async () => (await count()) > before, 'the tab gets another answer');
+    };
+    await lasting.evaluate(keepSigning, 'lasting');
+    for (let round = 0; round < 8; round++) {
+      await fleeting.evaluate(keepSigning, `round ${round}`);
+      await progresses(lasting);
+      const thaw = await FREEZES['frozen by the browser'](lasting);
+      await progresses(fleeting);
+      await thaw();
+      await fleeting.reload();
+    }
+
+    const signed = await lasting.evaluate(async () => {
+      window.enough = true;
+      await signing;
+      return window.signed;
+    });
+    for (const [message, signature] of signed) await assertSigned(wallet, message, signature);
+    const shown = wallet.events('request').map(({ params }) => params[0]);
+    assert.equal(new Set(shown).size, shown.length);
+    for (const tab of [lasting, fleeting]) assert.ok(await tab.evaluate(() => provider.isPersistent()));
+  }),
+);
+
 test(
   'a stored session whose relay is gone leaves the page usable, and pairing elsewhere works',
   inScene({}, async (scene) => {

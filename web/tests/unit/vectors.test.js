@@ -1,0 +1,104 @@
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { test } from 'node:test';
+import { ErrorCode } from '../../dist/index.js';
+import { concat, fromHex, fromUtf8, toHex, u8, u32, u64, utf8 } from '../../dist/protocol/bytes.js';
+import { MAX_PAYLOAD, open, seal } from '../../dist/protocol/envelope.js';
+import { fallback } from '../../dist/protocol/fallback.js';
+import * as frames from '../../dist/protocol/frames.js';
+import { makeOffer, openReply, proposalOf } from '../../dist/protocol/handshake.js';
+import { webCrypto } from '../../dist/protocol/primitives.js';
+
+const read = (path) => readFileSync(new URL(`../../../${path}`, import.meta.url), 'utf8');
+const frameVectors = JSON.parse(read('tests/vectors/frames.json'));
+const { input, output } = JSON.parse(read('tests/vectors/native.json'));
+const sealed = (key, counter, body) => toHex(seal(key, counter, body, MAX_PAYLOAD, fromHex(input.nonce)));
+
+const WRITERS = {
+  // The vector is a wallet's JOIN, and this package only ever takes the dApp's seat.
+  join: ({ slot, key, epoch, offset, seat }) => {
+    const frame = frames.joinFrame(slot, key, toHex(u64(epoch)), offset);
+    assert.equal(frame[5], 0);
+    return frame.with(5, seat);
+  },
+  send: ({ slot, flags, offset, ack, payload }) => frames.sendFrame(slot, flags, offset, ack, fromHex(payload)),
+  ack: ({ slot, offset }) => frames.ackFrame(slot, offset),
+  leave: ({ slot }) => frames.leaveFrame(slot),
+  close: ({ slot, note }) => frames.closeFrame(slot, fromHex(note)),
+  ping: frames.pingFrame,
+};
+
+/** A vector's field as `readFrame` gives it. */
+function asRead([name, value]) {
+  if (name === 'payload' || name === 'note') return [name, fromHex(value)];
+  if (name === 'present' || name === 'peerPresent') return ['present', !!value];
+  return name === 'epoch' ? [name, toHex(u64(value))] : [name.replace(/Ms$/, ''), value];
+}
+
+test("each of the client's frames is written as in the vectors", () => {
+  const vectors = frameVectors.filter(({ from }) => from === 'client');
+  assert.deepEqual(
+    vectors.map(({ type }) => type),
+    Object.keys(WRITERS),
+  );
+  for (const { type, fields, hex } of vectors) assert.equal(toHex(WRITERS[type](fields)), hex, type);
+});
+
+test("each of the relay's frames is read as in the vectors, and refused when cut short", () => {
+  const vectors = frameVectors.filter(({ from }) => from === 'relay');
+  assert.equal(vectors.length, 11);
+  for (const { type, fields, hex } of vectors) {
+    const bytes = fromHex(hex);
+    assert.deepEqual(frames.readFrame(bytes), { type, ...Object.fromEntries(Object.entries(fields).map(asRead)) });
+    const tail = fields.message?.length ?? (fields.payload ?? fields.note ?? '').length / 2;
+    for (let length = 0; length < bytes.length - tail; length++) {
+      assert.throws(() => frames.readFrame(bytes.subarray(0, length)), RangeError);
+    }
+  }
+});
+
+for (const [name, primitives] of Object.entries({ WebCrypto: webCrypto, 'the fallback': fallback })) {
+  test(`with ${name}, the handshake gives the vectors' bytes and opens nothing altered`, async () => {
+    const [secret, x25519, kemSeed] = [input.secret, input.dappX25519Secret, input.kemSeed].map((hex) => fromHex(hex));
+    const offer = await makeOffer(primitives, input.relay, input.proposal, { secret, x25519, kemSeed });
+    assert.deepEqual([offer.uri, offer.hash, proposalOf(offer)], [output.uri, output.offerHash, input.proposal]);
+    assert.deepEqual(offer.channel, { key: output.pairingChannelKey, id: output.pairingChannelId });
+    assert.equal(sealed(offer.synKey, 0, concat(u32(input.ttlMs), fromHex(offer.body))), output.syn);
+
+    const synack = fromHex(output.synack);
+    const { keys, transcript, verdict } = await openReply(primitives, offer, synack);
+    assert.deepEqual([toHex(transcript), verdict], [output.transcript, input.verdict]);
+    assert.deepEqual(keys, {
+      channel: { key: output.sessionChannelKey, id: output.sessionChannelId },
+      sendKey: output.dappToWalletKey,
+      receiveKey: output.walletToDappKey,
+      checkCode: output.checkCode,
+    });
+    assert.equal(sealed(offer.noteKey, 0, concat(u8(1), transcript)), output.usedNote);
+    assert.equal(sealed(offer.noteKey, 0, u8(2)), output.expiredNote);
+
+    const altered = [0, 500, synack.length - 1].map((at) => synack.with(at, synack[at] ^ 1));
+    for (const bad of [...altered, synack.slice().fill(0, 0, 32), synack.subarray(0, 1119)]) {
+      assert.equal(await openReply(primitives, offer, bad), undefined);
+    }
+  });
+}
+
+test('messages seal and open as in the vectors, and not when reflected', () => {
+  assert.equal(input.messages.length, output.envelopes.length);
+  for (const [at, { from, counter, json }] of input.messages.entries()) {
+    const keys = [output.dappToWalletKey, output.walletToDappKey];
+    const [key, otherKey] = from === 'dapp' ? keys : keys.reverse();
+    const envelope = fromHex(output.envelopes[at]);
+    assert.equal(sealed(key, counter, utf8(json)), output.envelopes[at]);
+    assert.deepEqual([open(key, envelope).counter, fromUtf8(open(key, envelope).body)], [counter, json]);
+    assert.equal(open(otherKey, envelope), undefined);
+  }
+});
+
+test('the error codes are those of the Rust crates', () => {
+  const constants = [...read('proto/src/rpc.rs').matchAll(/const (\w+): i64 = (-?\d+)/g)];
+  const normal = ([name, code]) => [name.replaceAll('_', '').toLowerCase(), Number(code)];
+  const inRust = constants.map((match) => normal(match.slice(1)));
+  assert.deepEqual(Object.fromEntries(Object.entries(ErrorCode).map(normal)), Object.fromEntries(inRust));
+});
