@@ -103,8 +103,6 @@ impl WalletPairing {
             sent: false,
             until: state.ends_at + TOMBSTONE_TTL,
         });
-        // Another wallet may have taken the seat while this one's prompt was open.
-        self.lane.rejoin();
         // A refusal is not worth a long wait for the relay.
         state.ends_at = if decision.is_ok() {
             state.ends_at.max(cx.now + SCAN_TIMEOUT)
@@ -212,6 +210,10 @@ impl WalletPairing {
             || self.synack.as_ref().is_some_and(|synack| cx.now >= synack.until)
         {
             return false;
+        }
+        if self.synack.is_some() && !self.is_delivered && self.lane.reach() == Reach::Replaced {
+            // Another wallet has scanned the code too. The first verdict to be stored wins.
+            self.lane.rejoin();
         }
         self.lane.keep_seat(state.link, Seat::Wallet, || self.uri.channel_key(), cx.now, out);
         match (&mut self.synack, &self.offer) {
