@@ -1,0 +1,20 @@
+//! The client library and the `pairwire` command against a real relay process.
+
+#![allow(
+    clippy::expect_used,
+    clippy::panic,
+    clippy::unwrap_used,
+    reason = "a helper that fails should fail its test"
+)]
+
+mod capabilities;
+mod codes;
+mod deadlines;
+mod ends;
+mod hostile_relay;
+mod limits;
+mod network;
+mod proxy;
+mod sessions;
+mod sleeping;
+mod storage;

@@ -1,0 +1,105 @@
+//! Stores that fail, and stores that two processes resume.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+use pairwire_client::*;
+
+use crate::ends::*;
+
+#[derive(Clone, Default)]
+struct FragileStore {
+    inner: MemoryStore,
+    is_broken: Arc<AtomicBool>,
+}
+
+#[async_trait::async_trait]
+impl SessionStore for FragileStore {
+    async fn load(&self) -> Result<Vec<Record>, StoreError> {
+        self.inner.load().await
+    }
+
+    async fn write(&self, save: Vec<Record>, remove: Vec<SessionId>) -> Result<(), StoreError> {
+        if self.is_broken.load(SeqCst) {
+            Err(StoreError::Failed("disk full".into()))
+        } else {
+            self.inner.write(save, remove).await
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_wallet_that_cannot_store_does_not_sign_and_loses_nothing() {
+    let (relay, store) = (relay(&[]).await, FragileStore::default());
+    let wallet = WalletEnd::open(wallet_options().store(store.clone())).await;
+    let mut pair = Pair::of(DappEnd::new(dapp_options(&relay.url())).await, wallet).await;
+    let pending = pair.dapp.dapp.request(numbered(1));
+    let request = pair.wallet.request().await;
+
+    store.is_broken.store(true, SeqCst);
+    assert_eq!(request.commit().await, Err(Withdrawn::NotStored));
+    pair.wallet.event(|event| matches!(event, WalletEvent::StorageFailed(_)).then_some(())).await;
+    request.respond(Err(RpcError::new(RpcError::INTERNAL, "not stored"))).await.unwrap();
+    let later = pair.dapp.dapp.request(numbered(2));
+
+    store.is_broken.store(false, SeqCst);
+    assert_eq!(outcome(pending).await.unwrap_err().code(), RpcError::INTERNAL);
+    echo(pair.wallet.request().await).await;
+    assert_eq!(number_of(&outcome(later).await.unwrap()), 2);
+}
+
+#[tokio::test]
+async fn pqp3_ends_by_name_rather_than_send_under_a_counter_that_is_not_stored() {
+    let (relay, store) = (relay(&[]).await, FragileStore::default());
+    let dapp =
+        DappEnd::open(dapp_options(&relay.url()).suite(Suite::Pqp3).store(store.clone())).await;
+    let mut pair = Pair::of(dapp, WalletEnd::new().await).await;
+    pair.works().await;
+    store.is_broken.store(true, SeqCst);
+    assert_eq!(outcome(pair.dapp.dapp.request(numbered(1))).await.unwrap_err().code(), 4900);
+    assert_eq!(pair.dapp.ended().await, EndReason::CounterNotStored);
+    assert!(matches!(pair.wallet.ended().await, EndReason::Peer(_)));
+}
+
+#[tokio::test]
+async fn a_copy_that_resumes_a_session_replaces_the_first_which_does_not_come_back() {
+    let (relay, store, copy) = (relay(&[]).await, MemoryStore::default(), MemoryStore::default());
+    let dapp = DappEnd::open(dapp_options(&relay.url()).store(store.clone())).await;
+    let mut pair = Pair::of(dapp, WalletEnd::new().await).await;
+    pair.works().await;
+    copy.write(store.load().await.unwrap(), Vec::new()).await.unwrap();
+    let mut first = std::mem::replace(
+        &mut pair.dapp,
+        DappEnd::open(dapp_options(&relay.url()).store(copy)).await,
+    );
+    first.event(|event| matches!(event, DappEvent::Replaced).then_some(())).await;
+    pair.works().await;
+    assert_eq!((first.dapp.status(), store.load().await.unwrap().len()), (Status::Disconnected, 1));
+}
+
+#[tokio::test]
+async fn a_disconnect_made_while_the_relay_is_away_is_delivered_by_the_next_run() {
+    let mut relay = relay(&[]).await;
+    let mut pair = Pair::at(&relay.url(), Suite::Native).await;
+    relay.kill();
+    let (told, ()) = tokio::join!(pair.dapp.dapp.disconnect(), pair.dapp.dapp.shutdown());
+    assert!(told.is_err());
+    relay.restart().await;
+    pair.dapp.wake().await;
+    pair.wallet.wallet.reconnect_now();
+    assert!(matches!(pair.wallet.ended().await, EndReason::Peer(_)));
+    assert!(pair.dapp.dapp.uri().await.unwrap().is_some(), "the next run offers a new code");
+}
+
+#[tokio::test]
+async fn a_damaged_record_is_named_and_left_as_it_is() {
+    let (store, id) =
+        (MemoryStore::default(), "00000000-0000-0000-0000-000000000001".parse().unwrap());
+    store.write(vec![Record::new(id, b"{\"version\":1".into())], Vec::new()).await.unwrap();
+    let error = Wallet::open(wallet_options().store(store.clone())).await.unwrap_err();
+    assert_eq!(
+        error.to_string(),
+        format!("the stored session {id} cannot be opened: it is damaged")
+    );
+    assert_eq!(store.load().await.unwrap().len(), 1);
+}
