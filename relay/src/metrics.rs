@@ -13,6 +13,7 @@ use crate::store::Message;
 const DELIVERY_BUCKETS: &[f64] = &[0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10.0, 60.0, 300.0];
 const STORE_BUCKETS: &[f64] = &[0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.05, 0.25, 1.0, 5.0];
 
+#[cfg_attr(not(feature = "redis"), allow(dead_code, reason = "some are fed by Redis alone"))]
 pub(crate) struct Metrics {
     registry: Registry,
     dialects: [DialectMetrics; Dialect::ALL.len()],

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use futures_util::StreamExt;
-use pairwire_proto::wire::RelayFrame;
-use pairwire_test_support::{NativeClient, RelayProcess};
+use futures_util::{SinkExt, StreamExt};
+use pairwire_proto::Seat::{Dapp, Wallet};
+use pairwire_proto::wire::{ClientFrame, RelayFrame};
+use pairwire_test_support::{NativeClient, RelayProcess, random_key, within};
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use tempfile::NamedTempFile;
@@ -12,6 +13,7 @@ use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 
 use crate::settings::{assert_refused, file, path};
+use crate::wire::unhurried_send;
 
 /// A certificate for 127.0.0.1, and its key.
 fn identity() -> (NamedTempFile, NamedTempFile) {
@@ -35,8 +37,18 @@ async fn with_a_certificate_clients_must_speak_tls() {
     let tcp = TcpStream::connect(relay.address()).await.unwrap();
     let tls = TlsConnector::from(Arc::new(config)).connect(relay.address().ip().into(), tcp);
     let handshake = tokio_tungstenite::client_async("wss://127.0.0.1/v1/ws", tls.await.unwrap());
-    let first = handshake.await.unwrap().0.next().await.unwrap().unwrap();
-    assert!(matches!(RelayFrame::decode(first.into_data()), Ok(RelayFrame::Hello { .. })));
+    let (mut socket, key) = (handshake.await.unwrap().0, random_key());
+    let join = |slot, seat| ClientFrame::Join { slot, seat, key: key.clone(), epoch: 0, offset: 0 };
+    let large = vec![7; 1024 * 1024];
+    for frame in [join(1, Dapp), join(2, Wallet), unhurried_send(1, 1, 0, &large)] {
+        socket.send(frame.to_bytes().into()).await.unwrap();
+    }
+    loop {
+        let message = within("a frame", socket.next()).await.unwrap().unwrap();
+        if let Ok(RelayFrame::Message { payload, .. }) = RelayFrame::decode(message.into_data()) {
+            break assert!(payload == large);
+        }
+    }
 }
 
 #[tokio::test]

@@ -18,7 +18,8 @@ pub struct RedisServer {
 }
 
 impl RedisServer {
-    /// Starts a server with these extra flags, in which `{port}` stands for its port.
+    /// Starts a server with these extra flags, in which `{port}` stands for its port and
+    /// `{other port}` for another free one.
     pub async fn start(flags: &[&str]) -> Self {
         loop {
             let (port, folder) = (free_port(), TempDir::new().unwrap());
@@ -68,7 +69,7 @@ impl RedisServer {
     }
 }
 
-/// A master, its replica, and one sentinel that fails over after a second of silence.
+/// A master, its replica, and one sentinel that fails over after three seconds of silence.
 pub struct RedisSentinel {
     /// The first master.
     pub master: RedisServer,
@@ -86,7 +87,7 @@ impl RedisSentinel {
         replica.until_it_says(&["INFO", "replication"], "master_link_status:up").await;
         let sentinel = RedisServer::start(&["--sentinel"]).await;
         sentinel.cli(&["SENTINEL", "MONITOR", "main", "127.0.0.1", &port, "1"]).await;
-        let timing = ["down-after-milliseconds", "1000", "failover-timeout", "3000"];
+        let timing = ["down-after-milliseconds", "3000", "failover-timeout", "5000"];
         sentinel.cli(&[&["SENTINEL", "SET", "main"], &timing[..]].concat()).await;
         sentinel.until_it_says(&["SENTINEL", "REPLICAS", "main"], "master-link-status\nok").await;
         Self { master, replica, sentinel }

@@ -96,8 +96,8 @@ impl WebSocket {
         if now < deadline { Ok(()) } else { Err(End::TooSlow) }
     }
 
-    fn charge_transit(&mut self, output: usize) -> Result<(), End> {
-        let held = self.decoder.unfinished().unwrap_or(0) + output;
+    fn charge_transit(&mut self, in_hand: usize) -> Result<(), End> {
+        let held = self.decoder.unfinished().unwrap_or(0) + in_hand + self.output.len();
         let fits = self.transit.set(held.saturating_sub(FREE_TRANSIT_BYTES));
         if fits { Ok(()) } else { Err(End::Overloaded) }
     }
@@ -105,9 +105,14 @@ impl WebSocket {
 
 impl Transport for WebSocket {
     fn poll_receive(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Incoming>, End>> {
-        let item = ready!(self.poll_item(cx))?;
+        let item = self.poll_item(cx)?;
+        // A whole message counts until the next poll, as it may wait that long for the store.
+        self.charge_transit(match &item {
+            Poll::Ready(Some(Item::Message(message))) => message.bytes.len(),
+            _ => 0,
+        })?;
+        let item = ready!(item);
         self.check_pace()?;
-        self.charge_transit(self.output.len())?;
         Poll::Ready(match item {
             Some(Item::Message(message)) => Ok(Some(message)),
             Some(Item::Ping(body)) => {
@@ -125,7 +130,7 @@ impl Transport for WebSocket {
 
     fn poll_flush(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), End>> {
         let written = self.output.poll_write(cx, Pin::new(&mut self.stream));
-        self.charge_transit(self.output.len())?;
+        self.charge_transit(0)?;
         written.map_err(|error| match error.kind() {
             std::io::ErrorKind::TimedOut => End::TooSlow,
             _ => End::Broken,

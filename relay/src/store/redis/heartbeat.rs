@@ -60,7 +60,10 @@ impl Heartbeat {
     pub async fn beat(&mut self) -> RedisResult<()> {
         let linked = self.mend_links().await;
         let outcome = linked.and(self.renew_roster().await);
-        if self.links.iter().any(|link| link.had_gap) {
+        // Not during an outage, when every socket would only retry its read in vain.
+        let lost_an_answer =
+            !self.links.is_empty() && self.node.lost_an_answer.swap(false, Ordering::Relaxed);
+        if lost_an_answer || self.links.iter().any(|link| link.had_gap) {
             self.node.holders.nudge_all_soon();
         }
         let is_deaf = self.links.iter().any(|link| link.subscription.is_none());

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use parking_lot::RwLock;
@@ -39,6 +39,8 @@ pub(super) struct Node {
     pub trouble: Arc<Notify>,
     /// What this node has added since Redis last reported its size.
     pub unreported_bytes: AtomicUsize,
+    /// If so, it may have named holders to nudge.
+    pub lost_an_answer: AtomicBool,
 }
 
 /// Renewed by each heartbeat.
@@ -67,8 +69,8 @@ impl View {
 impl Node {
     pub fn new(config: Arc<Config>, metrics: Arc<Metrics>) -> Self {
         let id = format!("{:012x}", rand::random::<u64>() >> 16);
-        let (holders, view, trouble, unreported_bytes) = Default::default();
-        Self { id, config, metrics, holders, view, trouble, unreported_bytes }
+        let (holders, view, trouble, unreported_bytes, lost_an_answer) = Default::default();
+        Self { id, config, metrics, holders, view, trouble, unreported_bytes, lost_an_answer }
     }
 
     /// How long a seat lasts unless its holder reads. It only matters when a leave was lost.
@@ -143,8 +145,7 @@ impl Node {
         // Not the error itself, which may quote a payload.
         tracing::debug!(code = error.code(), kind = error.category(), "a call to Redis failed");
         if error.is_io_error() {
-            // The lost answer may have named holders to nudge.
-            self.holders.nudge_all_soon();
+            self.lost_an_answer.store(true, Ordering::Relaxed);
         }
         self.trouble.notify_one();
         if error.code() == Some("OOM") { Refusal::RelayFull } else { Refusal::StoreUnavailable }

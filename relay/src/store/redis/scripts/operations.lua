@@ -3,11 +3,7 @@
 local operations = {}
 
 function operations.join(who, id, previous, if_held, most_holders, epoch, offset, may_create, may_bind, bind)
-  if not channel then
-    if may_create == '0' then return nil, 'relay_full' end
-    create()
-  end
-  local seat, refusal = seat_of(who)
+  local seat, refusal = enter(who, may_create)
   if not seat then return nil, refusal end
   local side, peer = channel.sides[seat], channel.sides[3 - seat]
   local bound = redis.call('HGET', KEYS[1], 'bound')
@@ -63,11 +59,7 @@ function operations.send(seat, epoch, id, arrival, ...)
 end
 
 function operations.visit(who, may_create, ...)
-  if not channel then
-    if may_create == '0' then return nil, 'relay_full' end
-    create()
-  end
-  local seat, refusal = seat_of(who)
+  local seat, refusal = enter(who, may_create)
   if not seat then return nil, refusal end
   local sent, unsent = store(seat, ...)
   if sent then claim(seat, who) end

@@ -12,6 +12,15 @@ local function seat_of(who)
   return nil, 'seat_taken'
 end
 
+-- The seat of `who`, in a channel that is made if need be.
+local function enter(who, may_create)
+  if not channel then
+    if may_create == '0' then return nil, 'relay_full' end
+    create()
+  end
+  return seat_of(who)
+end
+
 local function claim(seat, who)
   if #who > 1 then channel.sides[seat].owner = who end
 end
