@@ -20,6 +20,11 @@ impl Failure {
         Self { message: message.into(), is_pairing: false }
     }
 
+    /// A failure that concerns one file.
+    pub fn in_file(path: &std::path::Path, cause: impl std::fmt::Display) -> Self {
+        Self::new(format!("{}: {cause}", path.display()))
+    }
+
     pub fn report(self, output: Output) -> ExitCode {
         output.event("error", &json!({ "message": self.message }));
         // Line by line, so that a message may span lines and still carry no control character.

@@ -2,9 +2,12 @@
 
 mod dapp;
 mod failure;
+mod key;
 mod output;
 mod qr;
+mod secrets;
 mod signal;
+mod wallet;
 
 use std::process::ExitCode;
 
@@ -35,6 +38,11 @@ struct Cli {
 enum Command {
     /// Be a dApp: show a QR code, then send the requests typed on standard input
     Dapp(Box<dapp::Args>),
+    /// Be a wallet: pair with a dApp's code, then answer its requests
+    Wallet(Box<wallet::Args>),
+    /// Make, import and show keystores
+    #[command(subcommand)]
+    Key(key::Args),
     /// Print a shell's completion script
     Completions {
         /// The shell
@@ -61,6 +69,8 @@ fn main() -> ExitCode {
 async fn run(command: Command, output: Output) -> Result<(), Failure> {
     match command {
         Command::Dapp(args) => dapp::run(*args, output).await,
+        Command::Wallet(args) => wallet::run(*args, output).await,
+        Command::Key(args) => key::run(args, output),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "pairwire", &mut script);

@@ -9,9 +9,23 @@ mod engine;
 mod error;
 mod events;
 mod family;
+#[cfg(feature = "keystore")]
+pub mod keystore;
+#[cfg(feature = "service")]
+mod methods;
 mod net;
+#[cfg(feature = "service")]
+pub mod policy;
+#[cfg(any(feature = "keystore", feature = "service", feature = "sqlite"))]
+mod private_file;
+#[cfg(feature = "service")]
+pub mod service;
 mod session;
+#[cfg(feature = "signer")]
+pub mod signer;
 mod store;
+#[cfg(any(feature = "keystore", feature = "service"))]
+mod text_file;
 mod wallet;
 
 pub use dapp::{Dapp, DappEvent, DappEvents, DappOptions, Outcome, PendingRequest, Request};

@@ -92,7 +92,7 @@ impl Dialer {
         upgraded.map(|(socket, _)| socket).map_err(|error| unreachable(relay, error))
     }
 
-    fn tls(&self) -> Option<Arc<ClientConfig>> {
+    pub(crate) fn tls(&self) -> Option<Arc<ClientConfig>> {
         let configure = || {
             let mut roots = self.extra_roots.clone();
             let (system_roots, _) =

@@ -1,0 +1,98 @@
+//! Keys on disk: password keystores, bare key files and password files.
+//!
+//! ```no_run
+//! use pairwire_client::keystore::{KeyFile, read_password};
+//! use pairwire_client::signer::Algorithm;
+//!
+//! let key = match KeyFile::read("key.json", Algorithm::Secp256k1)? {
+//!     KeyFile::Bare(key) => key,
+//!     KeyFile::Sealed(keystore) => keystore.open(&read_password("password.txt")?)?,
+//! };
+//! # Ok::<(), pairwire_client::keystore::KeystoreError>(())
+//! ```
+
+mod envelope;
+mod kdf;
+#[cfg(test)]
+mod tests;
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+pub use envelope::Keystore;
+use zeroize::Zeroizing;
+
+use crate::signer::{Algorithm, KeyError, LocalKey};
+use crate::{private_file, text_file};
+
+/// What a key file holds.
+#[derive(Debug)]
+pub enum KeyFile {
+    /// A key that nothing protects.
+    Bare(LocalKey),
+    /// A key under a password.
+    Sealed(Keystore),
+}
+
+impl KeyFile {
+    /// Reads a keystore, which names its own algorithm, or a bare key of the given one.
+    pub fn read(path: impl AsRef<Path>, bare: Algorithm) -> Result<Self, KeystoreError> {
+        Self::from_reader(File::open(path)?, bare)
+    }
+
+    /// [`read`](Self::read), from a pipe or any other source.
+    pub fn from_reader(source: impl Read, bare: Algorithm) -> Result<Self, KeystoreError> {
+        let text = text_file::read(source)?;
+        if text.trim_start().starts_with('{') {
+            Keystore::parse(text.trim()).map(Self::Sealed)
+        } else {
+            Ok(Self::Bare(LocalKey::parse(bare, &text)?))
+        }
+    }
+
+    /// Writes a new file that only its owner can read. It never replaces one.
+    pub fn create(&self, path: impl AsRef<Path>) -> Result<(), KeystoreError> {
+        let text = Zeroizing::new(match self {
+            Self::Bare(key) => hex::encode(key.expose_secret()),
+            Self::Sealed(keystore) => keystore.to_json(),
+        });
+        let mut file = private_file::options().write(true).create_new(true).open(&path)?;
+        let written = file.write_all(text.as_bytes()).and_then(|()| file.sync_all());
+        if written.is_err() {
+            let _ = std::fs::remove_file(&path);
+        }
+        written?;
+        Ok(private_file::sync_folder_of(path.as_ref())?)
+    }
+}
+
+/// Reads a password: the file's first line that is not empty.
+pub fn read_password(path: impl AsRef<Path>) -> Result<Zeroizing<String>, KeystoreError> {
+    let text = text_file::read(File::open(path)?)?;
+    Ok(Zeroizing::new(text.lines().find(|line| !line.is_empty()).unwrap_or_default().to_owned()))
+}
+
+/// Why a key file cannot be read, opened or written. It never quotes a key or a password.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum KeystoreError {
+    /// The file cannot be read or written, or is not text.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// The key itself is not valid.
+    #[error(transparent)]
+    Key(#[from] KeyError),
+    /// The file is not a version 3 keystore.
+    #[error("not a usable keystore: {0}")]
+    Malformed(String),
+    /// The keystore asks for more memory or time than any real one does.
+    #[error(
+        "the keystore's kdfparams ask for too much: the limits are 1 GiB and n×r×p of 2^24 for \
+         scrypt, and 10,000,000 rounds for pbkdf2"
+    )]
+    TooCostly,
+    /// The password is wrong, or the file has been altered.
+    #[error("the password does not open the keystore")]
+    WrongPassword,
+}

@@ -1,0 +1,249 @@
+use jiff::Timestamp;
+
+use super::*;
+
+const ALICE: &str = "0x70997970C51812dc3A010C7d01b50e0d17dc79C8";
+const BOB: &str = "0x3C44CdDdB6a900fa2b585dd299e03d12FA4293BC";
+const DAILY: &str = "[[rule]]\naction = 'allow'\nmax_total = '1 ether'\nperiod = '24h'\n";
+
+fn ether(amount: &str) -> Amount {
+    format!("{amount} ether").parse().unwrap()
+}
+
+fn send(value: &str) -> Case {
+    Case {
+        time: "2026-07-01T12:00:00Z".parse().unwrap(),
+        dapp: origin("https://app.example/swap"),
+        method: "eth_sendTransaction".into(),
+        chain: "eip155:1".parse().unwrap(),
+        effect: Effect {
+            recipients: vec![address_key(ALICE)],
+            value: ether(value),
+            ..Effect::default()
+        },
+    }
+}
+
+fn changed(mut case: Case, change: impl FnOnce(&mut Case)) -> Case {
+    change(&mut case);
+    case
+}
+
+fn action(policy: &str, case: &Case) -> Action {
+    policy.parse::<Policy>().unwrap().judge(case, &Ledger::in_memory()).0.action
+}
+
+fn allows(conditions: &str, case: &Case) -> bool {
+    action(&format!("[[rule]]\naction = 'allow'\n{conditions}"), case) == Action::Allow
+}
+
+/// Judges, and signs if allowed.
+async fn spends(policy: &Policy, ledger: &Ledger, case: &Case) -> bool {
+    let Some(hold) = policy.judge(case, ledger).1 else { return false };
+    hold.record(case.time).await.is_ok()
+}
+
+fn later(case: Case, by: &str) -> Case {
+    changed(case, |case| case.time += humantime::parse_duration(by).unwrap())
+}
+
+#[test]
+fn the_first_matching_rule_decides_and_none_means_ask() {
+    let tiers = "[[rule]]\naction='allow'\nmax_value='1 ether'\n[[rule]]\naction='ask'\nmax_value='5 ether'\n\
+                 [[rule]]\naction='deny'";
+    let actions = ["1", "1.000000000000000001", "5.1"].map(|value| action(tiers, &send(value)));
+    assert_eq!(actions, [Action::Allow, Action::Ask, Action::Deny]);
+    assert_eq!(action("", &send("0")), Action::Ask);
+}
+
+#[test]
+fn each_condition_selects_what_it_names_in_any_spelling() {
+    let shouted = format!("recipients = [' {} ']", ALICE.to_uppercase());
+    let bare = format!("recipients = '{}'", &ALICE[2..]);
+    for yes in [
+        "dapps = 'APP.example'",
+        "dapps = ['https://app.example:443/x']",
+        "chains = ' EIP155:1'",
+        &shouted,
+        &bare,
+    ] {
+        assert!(allows(yes, &send("1")), "{yes}");
+    }
+    let bob = format!("recipients = '{BOB}'");
+    for no in [
+        "dapps = 'http://app.example'",
+        "dapps = 'example'",
+        "chains = 'eip155:10'",
+        "methods = 'personal_sign'",
+        &bob,
+    ] {
+        assert!(!allows(no, &send("1")), "{no}");
+    }
+    for lookalike in ["https://app.example.evil.test", "https://app.example@evil.test", ""] {
+        assert!(!allows(
+            "dapps = 'app.example'",
+            &changed(send("1"), |case| case.dapp = origin(lookalike))
+        ));
+    }
+}
+
+#[test]
+fn one_listed_recipient_denies_but_all_are_needed_to_allow() {
+    let both = changed(send("0"), |case| case.effect.recipients.push(address_key(BOB)));
+    assert!(!allows(&format!("recipients = '{ALICE}'"), &both));
+    assert_eq!(
+        action(&format!("[[rule]]\naction='deny'\nrecipients='{BOB}'"), &both),
+        Action::Deny
+    );
+    assert!(!allows(
+        &format!("recipients = '{ALICE}'"),
+        &changed(send("0"), |case| case.effect.recipients.clear())
+    ));
+}
+
+#[test]
+fn hours_follow_the_zones_daylight_saving_and_may_pass_midnight() {
+    let at = |time: &str| changed(send("1"), |case| case.time = time.parse::<Timestamp>().unwrap());
+    let office = "hours = '09:00-17:00'\ntimezone = 'europe/berlin'";
+    assert!(
+        allows(office, &at("2026-07-01T07:00:00Z")) && !allows(office, &at("2026-01-01T07:00:00Z"))
+    );
+    assert!(
+        allows(office, &at("2026-07-01T14:59:59Z")) && !allows(office, &at("2026-07-01T15:00:00Z"))
+    );
+    let night = "hours = '22:00 - 6:00'\ntimezone = 'UTC'";
+    assert!(
+        allows(night, &at("2026-07-01T23:00:00Z")) && allows(night, &at("2026-07-01T05:59:00Z"))
+    );
+    assert!(!allows(night, &at("2026-07-01T06:00:00Z")));
+}
+
+#[test]
+fn fees_count_towards_a_limit() {
+    let costly = changed(send("1"), |case| case.effect.fee = ether("0.01"));
+    assert!(!allows("max_value = '1 ether'", &costly));
+    assert!(allows("max_value = '1 ether'\nmax_fee = '0.01 ether'", &costly));
+    assert!(!allows("max_value = '9 ether'\nmax_fee = '0.009 ether'", &costly));
+    assert!(!allows("max_total = '1 ether'\nperiod = '1h'\nmax_fee = '1 ether'", &costly));
+    let wrapping = changed(costly, |case| case.effect.value = Amount(alloy_primitives::U256::MAX));
+    assert!(!allows("max_value = '1 ether'", &wrapping));
+}
+
+#[test]
+fn a_limit_in_one_rule_closes_the_ways_round_it_in_all() {
+    let permit = changed(send("0"), |case| case.effect.unmeasured = true);
+    let limited_then_open = "max_value = '1 ether'\n[[rule]]\naction = 'allow'";
+    assert!(allows("", &permit) && allows("", &send("99")));
+    assert!(!allows(limited_then_open, &permit) && !allows(limited_then_open, &send("99")));
+    assert!(allows(&format!("{limited_then_open}\nunlimited = true"), &permit));
+    let paying = changed(permit, |case| case.effect.value = ether("2"));
+    assert!(!allows("max_value = '1 ether'\nunlimited = true", &paying));
+}
+
+#[test]
+fn what_may_not_be_sent_may_not_be_signed() {
+    let sign = changed(send("1"), |case| case.method = "eth_signTransaction".into());
+    let policy = "[[rule]]\naction='deny'\nmethods='eth_sendTransaction'\n[[rule]]\naction='allow'";
+    assert_eq!(action(policy, &sign), Action::Deny);
+    assert!(!allows("methods = 'eth_sendTransaction'", &sign));
+}
+
+#[test]
+fn no_rule_allows_likely_fraud() {
+    assert!(!allows("unlimited = true", &changed(send("0"), |case| case.effect.suspicious = true)));
+}
+
+#[test]
+fn an_amount_is_held_while_it_is_in_flight_and_freed_if_never_signed() {
+    let (policy, ledger) = (DAILY.parse::<Policy>().unwrap(), Ledger::in_memory());
+    let first = policy.judge(&send("0.6"), &ledger).1.unwrap();
+    assert!(policy.judge(&later(send("0.6"), "2d"), &ledger).1.is_none());
+    drop(first);
+    assert!(policy.judge(&send("0.6"), &ledger).1.is_some());
+}
+
+#[tokio::test]
+async fn a_total_slides_survives_a_restart_and_is_kept_by_chain() {
+    let folder = tempfile::tempdir().unwrap();
+    let (policy, path) = (DAILY.parse::<Policy>().unwrap(), folder.path().join("spending.jsonl"));
+    assert!(spends(&policy, &Ledger::open(&path).unwrap(), &send("0.7")).await);
+    let ledger = Ledger::open(&path).unwrap();
+    assert!(Ledger::open(&path).unwrap_err().to_string().contains("another process"));
+    let renamed = changed(send("0.4"), |case| case.dapp = origin("other.example"));
+    assert!(!spends(&policy, &ledger, &renamed).await);
+    let turned_back = changed(send("0.4"), |case| case.time = Timestamp::UNIX_EPOCH);
+    assert!(!spends(&policy, &ledger, &turned_back).await);
+    assert!(
+        spends(
+            &policy,
+            &ledger,
+            &changed(send("1"), |case| case.chain = "eip155:10".parse().unwrap())
+        )
+        .await
+    );
+    assert!(spends(&policy, &ledger, &later(send("0.3"), "23h")).await);
+    assert!(!spends(&policy, &ledger, &later(send("0.8"), "24h")).await);
+    assert!(spends(&policy, &ledger, &later(send("0.7"), "24h")).await);
+}
+
+#[tokio::test]
+async fn the_sample_ledger_opens_even_after_a_torn_write_but_not_when_damaged() {
+    let folder = tempfile::tempdir().unwrap();
+    let (policy, path) = (DAILY.parse::<Policy>().unwrap(), folder.path().join("spending.jsonl"));
+    let samples = concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/samples");
+    let sample = std::fs::read_to_string(format!("{samples}/spending-v1.jsonl")).unwrap();
+    for cut in 1..sample.len() - 1 {
+        std::fs::write(&path, format!("{sample}{}", &sample[..cut])).unwrap();
+        assert!(!spends(&policy, &Ledger::open(&path).unwrap(), &send("0.26")).await, "{cut}");
+    }
+    assert!(spends(&policy, &Ledger::open(&path).unwrap(), &send("0.25")).await);
+    assert!(!spends(&policy, &Ledger::open(&path).unwrap(), &send("0.01")).await);
+    std::fs::write(&path, format!("{sample}{}", sample.replace("wei", "?"))).unwrap();
+    assert_eq!(Ledger::open(&path).unwrap_err().to_string(), "line 2 is damaged");
+}
+
+#[test]
+fn the_sample_policy_reads_as_written() {
+    let policy =
+        Policy::read(concat!(env!("CARGO_MANIFEST_DIR"), "/../tests/samples/policy-v1.toml"))
+            .unwrap();
+    let ruling = |case| policy.judge(&case, &Ledger::in_memory()).0;
+    assert_eq!(ruling(send("0.05")), Ruling { action: Action::Allow, rule: Some(3) });
+    assert_eq!(ruling(later(send("0.05"), "8h")), Ruling { action: Action::Ask, rule: Some(4) });
+    assert_eq!(ruling(send("3")), Ruling { action: Action::Deny, rule: Some(5) });
+}
+
+#[test]
+fn a_fault_is_reported_with_its_line() {
+    for (third_line, cause) in [
+        ("max_vlaue = '1 ether'", "unknown key `max_vlaue`"),
+        ("max_value = '1,5 ether'", "cannot read the amount"),
+        ("max_value = 1.5", "with a unit"),
+        ("max_total = '1 ether'", "go together"),
+        ("hours = '09:00-17:00'", "go together"),
+        ("timezone = 'Mars/Olympus'\nhours = '09:00-17:00'", "not a time zone"),
+        ("hours = '9-25'\ntimezone = 'UTC'", "cannot read the hours"),
+        ("period = 'daily'\nmax_total = '1 ether'", "cannot read the period"),
+        ("recipients = ['0x1234']", "not an address"),
+        ("recipients = ['alice.eth']", "not an address"),
+        ("chains = ['eip155:0x1']", "not a CAIP-2 chain"),
+        ("dapps = ['*.example']", "not one dApp's URL"),
+        ("unlimited = 'yes'", "true or false"),
+        ("action = 'deny'", "duplicate"),
+        ("[[rules]]", "unknown key `rules`"),
+        ("[[rule]]", "no `action`"),
+        ("[[rule]]\naction = 'deny'\nmax_value = '1 wei'", "takes no limit"),
+        ("[[rule]]\naction = 'deny'\nrecipients = []", "is empty"),
+    ] {
+        let error =
+            format!("[[rule]]\naction = 'allow'\n{third_line}").parse::<Policy>().unwrap_err();
+        assert!(
+            error.line() == Some(3) && error.to_string().contains(cause),
+            "{third_line}: {error}"
+        );
+    }
+    assert_eq!("version = 2".parse::<Policy>().unwrap_err().line(), Some(1));
+    let misspelt: Policy =
+        "\n[[rule]]\naction = 'deny'\nmethods = 'personal_sing'".parse().unwrap();
+    assert_eq!(misspelt.check_methods(&["personal_sign"]).unwrap_err().line(), Some(2));
+}
