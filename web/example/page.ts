@@ -30,7 +30,7 @@ export async function showSession(provider: Pairwire): Promise<void> {
     chain: String(Number(chain)),
     'check-code': session?.checkCode.replace(/.../, '$& ') ?? '',
     'relay-state': STATUS[status].relay,
-    'wallet-name': session?.wallet.name || 'Wallet',
+    'wallet-name': session?.wallet.name ?? '',
     'wallet-state': session ? presence : 'not paired',
   };
   for (const [id, text] of Object.entries(texts)) byId(id).textContent = text;
@@ -48,6 +48,7 @@ export function bindForm(id: string, action: Action): void {
   const output = form.querySelector('output') as HTMLOutputElement;
   const show = (state: string, { summary, detail }: Outcome) => {
     output.dataset.state = state;
+    if (state !== 'waiting') log(form.querySelector('code')?.textContent ?? id, summary);
     output.replaceChildren(textIn('strong', summary), textIn('span', detail));
   };
   form.onsubmit = async (event) => {

@@ -19,8 +19,7 @@ p{margin:0;overflow-wrap:anywhere}
 border:1px solid var(--line);border-radius:14px;background:var(--soft);overflow:hidden}
 .qr{display:block;width:100%;background:#fff;fill:#000;forced-color-adjust:none}
 .spinner{width:32px;height:32px;border:3px solid var(--line);border-top-color:var(--accent);border-radius:50%}
-.status+.hint{margin-top:-8px}
-.status{font-weight:550}
+.status{font-weight:550;text-wrap:balance}
 .status:before{content:"";display:inline-block;width:8px;height:8px;margin:0 8px 1px 0;border-radius:50%;
 background:var(--accent)}
 .failed .status{color:var(--bad)}
@@ -33,7 +32,7 @@ button:hover{background:var(--soft)}
 .primary,.primary:hover{border-color:transparent;background:var(--accent);color:var(--on-accent)}
 .close{width:44px;margin-inline-end:-10px;padding:12px;border:0;color:var(--muted)}
 .close svg{display:block;stroke:currentColor;stroke-width:2;stroke-linecap:round}
-button:disabled{opacity:.5;cursor:default}
+button:disabled,.open:not([href]){opacity:.5;cursor:default}
 input{width:100%;padding:10px;border:1px solid var(--line);border-radius:12px;background:var(--soft);color:inherit;
 font:16px ui-monospace,monospace}
 .store{color:var(--accent);font-weight:550}

@@ -51,7 +51,7 @@ export function createView(root: ShadowRoot, actions: Actions) {
     { class: 'note' },
     'This browser cannot save the connection. It ends when the page closes.',
   );
-  const parts = [frame, status, hint, check, open, reveal, copy, link, store, retry, done, reject, note];
+  const parts = [frame, status, check, hint, open, reveal, copy, link, store, retry, done, reject, note];
   const body = element('div', { class: 'body' }, element('div', { class: 'top' }, title, close), ...parts);
   const dialog = element('dialog', { 'aria-labelledby': 'title' }, body);
 
@@ -96,14 +96,16 @@ export function createView(root: ShadowRoot, actions: Actions) {
     setText(status, screen.status);
     setText(hint, hintFor(screen));
     setText(digits, session?.checkCode.replace(/.../, '$& ') ?? '');
-    open.href = phone?.walletLink ?? '';
+    // The link keeps its place while there is no code, so that no other button slides under a finger.
+    if (phone?.walletLink) open.href = phone.walletLink;
+    else open.removeAttribute('href');
     store.href = phone?.storeLink ?? '';
     show(pairing && (!phone || revealed), frame);
     show(uri, qr);
     show(!uri, spinner);
     show(pairing, copy);
     show(!failed, hint);
-    show(pairing && phone?.walletLink, open);
+    show(pairing && phone, open);
     show(pairing && phone && !revealed, reveal);
     show(pairing && phone?.storeLink, store);
     show(failed, retry);

@@ -8,7 +8,7 @@ const RECIPIENT = '0x000000000000000000000000000000000000dEaD';
 /** Runs `connect` in a page with a provider and a dialog, and scans the code that it brings up. */
 async function connectWith(scene, connect) {
   const page = await scene.open('libraries/');
-  await page.evaluate(() => document.body.append(new PairwireDialog(makeProvider())));
+  await page.evaluate(() => document.body.append(new PairwireDialog(makeProvider({ optional: { chains: [10] } }))));
   const [address, wallet] = await Promise.all([
     page.evaluate(connect),
     scan(page).then((uri) => scene.startWallet(uri)),
@@ -24,7 +24,7 @@ async function assertSignedAndSent({ address }, [signature, hash]) {
 }
 
 test(
-  'viem connects, signs and sends, and does not repeat a transaction that timed out',
+  'viem connects, signs, sends, switches chain, and does not repeat a transaction that timed out',
   inScene({}, async (scene) => {
     const { page, wallet } = await connectWith(scene, async () => {
       window.client = viem.createWalletClient({ chain: viem.foundry, transport: viem.custom(provider) });
@@ -36,6 +36,10 @@ test(
       await client.sendTransaction({ account, to, value: 1n }),
     ];
     await assertSignedAndSent(wallet, await page.evaluate(signAndSend, RECIPIENT));
+
+    const switchTo = (id) => client.switchChain({ id }).then(() => client.getChainId());
+    assert.equal(await page.evaluate(switchTo, 10), 10);
+    assert.equal(await page.evaluate(switchTo, 31337), 31337);
 
     wallet.pause();
     const sendImpatiently = async (to) => {

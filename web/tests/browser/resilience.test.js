@@ -198,11 +198,37 @@ test(
 );
 
 test(
+  'after the relay restarts empty the wallet signs the largest request once, and a cancel blocks nothing',
+  inScene({}, async (scene) => {
+    const page = await scene.open();
+    const wallet = await scene.pair(page);
+    wallet.pause();
+    const largest = 'a'.repeat((1_044_480 - JSON.stringify(['0x', wallet.address]).length - 1) / 2);
+    const answer = sign(page, largest);
+    await relayHolds(page, 1);
+    const cancelled = page.evaluate(() => {
+      window.caller = new AbortController();
+      const request = { method: 'personal_sign', params: ['0x00', provider.getAccounts()[0]] };
+      return provider.request(request, { signal: caller.signal }).catch((error) => error.code);
+    });
+    await relayHolds(page, 2);
+    await page.evaluate(() => caller.abort());
+    assert.equal(await cancelled, -32052);
+
+    await scene.restartRelay();
+    wallet.resume();
+    await assertSigned(wallet, largest, answer);
+    await assertSigned(wallet, 'afterwards', sign(page, 'afterwards'));
+    assert.equal(wallet.events('request').filter(({ params }) => params[0].length > 1000).length, 1);
+  }),
+);
+
+test(
   'a stored session whose relay is gone leaves the page usable, and pairing elsewhere works',
   inScene({}, async (scene) => {
     const page = await scene.open();
     await scene.pair(page);
-    await scene.relay.stop();
+    await scene.stopRelay();
     await page.reload();
     await page.locator('#log li', { hasText: 'connection_lost' }).waitFor();
     assert.equal(await page.locator('#status').innerText(), 'Reconnecting');

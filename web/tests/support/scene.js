@@ -66,11 +66,17 @@ export class Scene {
     return scene;
   }
 
-  /** Pages that load from now on are given this relay. */
+  /** Stops the relay. Pages that load from now on are given another, at another address. */
   async useNewRelay(flags = []) {
-    this.relay = await startRelay(['--no-rate-limits', ...flags]);
-    this.t.after(this.relay.stop);
-    this.proxy = await startProxy(this.t, Number(new URL(this.relay.url).port));
+    const relay = {};
+    this.restartRelay = async () => {
+      await this.stopRelay?.();
+      Object.assign(relay, await startRelay(['--no-rate-limits', ...flags]));
+      this.stopRelay = relay.stop;
+      this.t.after(relay.stop);
+    };
+    await this.restartRelay();
+    this.proxy = await startProxy(this.t, () => Number(new URL(relay.url).port));
   }
 
   async open(path = 'example/') {

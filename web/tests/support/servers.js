@@ -40,7 +40,7 @@ export function serveSite(t, directory, relayUrl) {
 export async function startProxy(t, relayPort) {
   const fromBrowser = new Set();
   const server = createServer({ noDelay: true }, (client) => {
-    const upstream = connect({ port: relayPort, host: '127.0.0.1', noDelay: true });
+    const upstream = connect({ port: relayPort(), host: '127.0.0.1', noDelay: true });
     const pair = { client, upstream };
     client.once('data', (request) => /^origin:/im.test(request) && fromBrowser.add(pair));
     client.pipe(upstream).pipe(client);

@@ -53,6 +53,20 @@ test('a request in flight outlives a relay that restarts empty', async () => {
   assert.deepEqual(await world.until(answer, SECOND), ['a']);
 });
 
+test('a page that loads after the relay lost a request sends it again, without waiting for the wallet', async () => {
+  const { world, page, wallet, relay } = await World.paired();
+  wallet.sleep();
+  page.sign('a');
+  await world.advance(SECOND);
+  page.crash();
+  relay.wipe();
+  const next = world.open();
+  await world.advance(SECOND);
+  next.freeze();
+  wallet.wake();
+  assert.equal(wallet.shown.length, 1);
+});
+
 test('a restart notice is obeyed, unknown frames are ignored, and a broken one costs only the socket', async () => {
   const { world, page, relay } = await World.paired();
   relay.dials.length = 0;
