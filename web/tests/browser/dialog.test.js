@@ -83,6 +83,24 @@ test(
 );
 
 test(
+  'a refusal shows in the dialog, and trying again gives a new code, which pairs',
+  inScene({}, async (scene) => {
+    const page = await scene.open();
+    await page.getByRole('button', { name: 'Connect a wallet' }).click();
+    await scene.startWallet(await scan(page), { typed: 'n\n' });
+    await page
+      .getByRole('dialog')
+      .getByText(/^Not connected: .+/)
+      .waitFor();
+    await page.locator('#log li', { hasText: 'not paired' }).waitFor();
+    await assertAccessibleAndFitting(page);
+    await page.getByRole('button', { name: 'Try again' }).click();
+    await scene.startWallet(await scan(page));
+    await page.getByRole('heading', { name: 'Wallet connected' }).waitFor();
+  }),
+);
+
+test(
   'on a phone a button opens the wallet, and a person whose check codes differ can disconnect',
   inScene(devices['Pixel 7'], async (scene) => {
     const page = await scene.open('libraries/');

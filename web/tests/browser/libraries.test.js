@@ -47,9 +47,12 @@ test(
       const request = (args) => methods.push(args.method) && provider.request(args, { timeout: 200 });
       const hasty = viem.createWalletClient({ chain: viem.foundry, transport: viem.custom({ request }) });
       const error = await hasty.sendTransaction({ account, to, value: 1n }).catch((thrown) => thrown.walk());
-      return [error.outcomeUnknown, methods.filter((method) => method.endsWith('sendTransaction')).length];
+      return [
+        /timed out/.test(error.message) && error.name,
+        methods.filter((method) => method.endsWith('sendTransaction')).length,
+      ];
     };
-    assert.deepEqual(await page.evaluate(sendImpatiently, RECIPIENT), [true, 1]);
+    assert.deepEqual(await page.evaluate(sendImpatiently, RECIPIENT), ['PairwireError', 1]);
   }),
 );
 

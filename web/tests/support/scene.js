@@ -91,8 +91,8 @@ export class Scene {
     return open.length === 1 && open[0].page;
   }
 
-  async startWallet(uri, { rpcUrl = chain.url, flags = [] } = {}) {
-    const wallet = startWallet(this.t, uri, ['--rpc-url', rpcUrl, ...flags]);
+  async startWallet(uri, { rpcUrl = chain.url, flags = [], typed } = {}) {
+    const wallet = startWallet(this.t, uri, ['--rpc-url', rpcUrl, ...flags], typed);
     await chain.fund(wallet.address);
     return wallet;
   }
