@@ -14,6 +14,7 @@ class Peer {
   changes = [];
   /** What would have made the real software drop a message or end the session. The test fails on any. */
   faults = [];
+  #lastSealed;
 
   constructor(t, clientType, relayUrl, handshake) {
     Object.assign(this, { clientType, handshake });
@@ -74,6 +75,11 @@ class Peer {
     assert.notEqual(clientType, this.clientType);
     if (typeof message !== "string") return this.handshake.handle(this, message);
     assert.ok(this.handshake.cipher, "data came before the handshake had ended");
+    // A sender that was killed before it saw the relay's confirmation sends the same bytes again. QRL's software
+    // survives one such message.
+    const isRepeat = message === this.#lastSealed;
+    this.#lastSealed = isRepeat ? undefined : message;
+    if (isRepeat) return;
     const data = JSON.parse(this.handshake.cipher.open(message));
     this.received.push(data);
     await this.handle?.(data);
