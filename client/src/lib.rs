@@ -41,8 +41,14 @@ pub use pairwire_proto::session::{
 };
 pub use pairwire_proto::{ChannelId, limits, text};
 pub use session::{SessionId, SessionIdError, SessionInfo};
+#[cfg(feature = "sqlite")]
+pub use store::SqliteStore;
 pub use store::{FileStore, MemoryStore, Record, SessionStore, StoreError};
 pub use wallet::{
     Approval, IncomingRequest, Proposal, RespondError, Wallet, WalletEvent, WalletEvents,
     WalletOptions,
 };
+
+#[cfg(all(doctest, feature = "alloy", feature = "service"))]
+#[doc = include_str!("../../docs/wallet.md")]
+struct WalletManual;

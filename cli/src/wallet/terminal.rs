@@ -1,7 +1,7 @@
 //! Asks the person at the terminal, one question at a time. An answer meant for one question never
 //! approves another.
 
-use std::io::{self, IsTerminal};
+use std::io::{self, BufRead, IsTerminal, Write};
 use std::time::Duration;
 
 use async_trait::async_trait;
@@ -15,7 +15,7 @@ const PAUSE_AFTER_WITHDRAWAL: Duration = Duration::from_secs(2);
 pub struct Terminal(Mutex<Keyboard>);
 
 struct Keyboard {
-    lines: mpsc::Receiver<String>,
+    lines: mpsc::Receiver<Vec<u8>>,
     withdrawn_at: Option<Instant>,
 }
 
@@ -31,7 +31,8 @@ impl Terminal {
         // A thread of its own: a blocked read of tokio's would hold up the exit.
         std::thread::spawn(move || {
             io::stdin()
-                .lines()
+                .lock()
+                .split(b'\n')
                 .map_while(Result::ok)
                 .try_for_each(|line| sender.blocking_send(line))
         });
@@ -44,7 +45,9 @@ impl Approver for Terminal {
     async fn approve(&self, prompt: &Prompt) -> bool {
         let mut keyboard = self.0.lock().await;
         keyboard.forget_stale_answers().await;
-        eprint!("\n{prompt}└ Approve? [y/N] ");
+        if write!(io::stderr(), "\n{prompt}└ Approve? [y/N] ").is_err() {
+            return false;
+        }
         Question { keyboard: &mut keyboard, answered: false }.answer().await
     }
 }
@@ -70,16 +73,18 @@ impl Question<'_> {
         let line = self.keyboard.lines.recv().await;
         self.answered = true;
         let Some(line) = line else {
-            eprintln!(
+            let _ = writeln!(
+                io::stderr(),
                 "\n  Refused, as there is no input to answer from. A script can use --policy or --approve-all."
             );
             return false;
         };
+        let line = String::from_utf8_lossy(&line);
         let agreed = matches!(
             line.trim_start_matches('\u{feff}').trim().to_lowercase().as_str(),
             "y" | "yes"
         );
-        eprintln!("  {}", if agreed { "Approved." } else { "Refused." });
+        let _ = writeln!(io::stderr(), "  {}", if agreed { "Approved." } else { "Refused." });
         agreed
     }
 }
@@ -88,7 +93,10 @@ impl Drop for Question<'_> {
     fn drop(&mut self) {
         if !self.answered {
             self.keyboard.withdrawn_at = Some(Instant::now());
-            eprintln!("\n  Withdrawn: it expired or was cancelled, and can no longer be approved.");
+            let _ = writeln!(
+                io::stderr(),
+                "\n  Withdrawn: it expired or was cancelled, and can no longer be approved."
+            );
         }
     }
 }

@@ -2,17 +2,22 @@
 
 use url::Url;
 
+use super::common::to_hex;
 use crate::policy::origin;
 use crate::service::{Account, Call, Review};
 
+/// Safes and smart accounts take a signed hash as an order to pay, and a dApp can try orders until
+/// one's hash reads as text. So no message of this length is measured.
+const HASH_BYTES: usize = 32;
 /// The words that EIP-4361 and its cousins on other chains put after the domain.
 const SIGN_IN_WORDS: &str = " wants you to sign in with your ";
 
 pub(super) fn review(call: &Call, account: &Account, message: &[u8]) -> Review {
     let review = Review::new("Sign a message").field("Account", account.address());
-    let review = match str::from_utf8(message) {
-        Ok(text) if !could_be_a_hash(text) => review.text("Message", text).measured(),
-        _ => review.field("Bytes", format!("0x{}", hex::encode(message))).warning(
+    let review = match as_text(message) {
+        Some(text) if message.len() == HASH_BYTES => review.text("Message", text),
+        Some(text) => review.text("Message", text).measured(),
+        None => review.field("Bytes", to_hex(message)).warning(
             "This is not text. It may be the hash of an order or a transaction that moves your funds.",
         ),
     };
@@ -26,11 +31,11 @@ pub(super) fn review(call: &Call, account: &Account, message: &[u8]) -> Review {
     }
 }
 
-/// Safes and smart accounts accept a signed 32-byte hash as an order to pay, and the dApp can try
-/// hashes until one is UTF-8. One in 10^13 is plain ASCII text, which is out of easy reach.
-fn could_be_a_hash(text: &str) -> bool {
-    let is_plain = text.bytes().all(|byte| matches!(byte, b' '..=b'~'));
-    text.len() == 32 && !is_plain || text.contains('\0')
+fn as_text(message: &[u8]) -> Option<&str> {
+    let is_plain = || message.iter().all(|byte| matches!(byte, b' '..=b'~'));
+    str::from_utf8(message)
+        .ok()
+        .filter(|text| !text.contains('\0') && (text.len() != HASH_BYTES || is_plain()))
 }
 
 /// The domain of a sign-in message, if it is not that of the claimed URL.
@@ -82,7 +87,11 @@ mod tests {
 
     #[test]
     fn a_hash_that_happens_to_be_utf8_is_not_taken_for_text() {
-        assert!(could_be_a_hash(&"é".repeat(16)) && could_be_a_hash(&"a\u{1}".repeat(16)));
-        assert!(!could_be_a_hash("Sign in to the example dApp now!") && !could_be_a_hash("é"));
+        for hash in ["é".repeat(16), "a\u{1}".repeat(16)] {
+            assert_eq!(as_text(hash.as_bytes()), None);
+        }
+        for text in ["Sign in to the example dApp now!", "é\n"] {
+            assert_eq!(as_text(text.as_bytes()), Some(text));
+        }
     }
 }

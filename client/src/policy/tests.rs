@@ -247,3 +247,14 @@ fn a_fault_is_reported_with_its_line() {
         "\n[[rule]]\naction = 'deny'\nmethods = 'personal_sing'".parse().unwrap();
     assert_eq!(misspelt.check_methods(&["personal_sign"]).unwrap_err().line(), Some(2));
 }
+
+#[test]
+fn every_policy_in_the_manual_is_valid() {
+    let manual =
+        std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/policy.md")).unwrap();
+    let examples = manual.split("```").filter_map(|block| block.strip_prefix("toml"));
+    let methods: Vec<_> = crate::Family::EVM.methods().collect();
+    let checked =
+        examples.map(|toml| toml.parse::<Policy>().unwrap().check_methods(&methods).unwrap());
+    assert!(checked.count() > 0);
+}

@@ -2,6 +2,10 @@
 //!
 //! A signer decides nothing. By the time it is called, the request has been checked and approved.
 
+#[cfg(feature = "alloy")]
+mod alloy;
+#[cfg(feature = "alloy")]
+mod dapp;
 #[cfg(any(feature = "alloy", feature = "service"))]
 pub(crate) mod ethereum;
 mod identity;

@@ -2,12 +2,16 @@
 
 mod file;
 mod memory;
+#[cfg(feature = "sqlite")]
+mod sqlite;
 
 use std::fmt;
 
 use async_trait::async_trait;
 pub use file::FileStore;
 pub use memory::MemoryStore;
+#[cfg(feature = "sqlite")]
+pub use sqlite::SqliteStore;
 use zeroize::Zeroizing;
 
 use crate::SessionId;

@@ -64,7 +64,7 @@ test("typed data", async (t) => {
   await t.test("verifies in viem, as text or as an object, with any declared domain", async () => {
     const reordered = { ...order.types, EIP712Domain: fields("uint256 chainId,string name") };
     const inferred = { ...order, domain: { name: "No chain" } };
-    for (const data of [order, { ...order, types: reordered }, inferred]) {
+    for (const data of [order, { ...order, types: reordered }, inferred, { ...order, domain: {} }]) {
       for (const sent of [data, JSON.stringify(data)]) {
         assert.ok(await verifyTypedData({ ...data, address, signature: await sign(sent) }));
       }

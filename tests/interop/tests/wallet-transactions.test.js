@@ -136,6 +136,7 @@ test("a broadcast whose answer is lost is paid once, and is never reported as fa
     if (method !== "eth_sendRawTransaction" || !fault) return undefined;
     offered = keccak256(params[0]);
     if (fault === "before") return "cut";
+    if (fault === "slow") return { error: { code: -32002, message: "request timed out" } };
     await forward();
     await receipt(offered);
     return fault === "after" ? "cut" : { error: { code: -32000, message: "nonce too low" } };
@@ -143,8 +144,9 @@ test("a broadcast whose answer is lost is paid once, and is never reported as fa
   const { send } = await fundedWallet(t, ["--approve-all"], flaky);
   const transfer = { to: newAddress(), value: "0x1" };
   for (fault of ["after", "retried"]) assert.equal(await send(transfer), offered);
-  fault = "before";
-  await assert.rejects(send(transfer), (error) => error.code === -32050 && error.data.hash === offered);
+  for (fault of ["before", "slow"]) {
+    await assert.rejects(send(transfer), (error) => error.code === -32050 && error.data.hash === offered);
+  }
   fault = undefined;
   assert.equal(await nonceOf((await receipt(await send(transfer))).transactionHash), 2);
   assert.equal(await anvil.chain.getBalance({ address: transfer.to }), 3n);
@@ -183,6 +185,7 @@ test("a spending limit", async (t) => {
       () => result("eth_signTransaction", [{ from, to, value: ether("0.6") }]),
       () => result("eth_signTypedData_v4", [from, permit]),
       () => result("personal_sign", [keccak256("0x"), from]),
+      () => result("personal_sign", ["a hash may be ground to be ASCII", from]),
     ]) {
       await assert.rejects(dodge, { code: 4001 }, String(dodge));
     }
@@ -205,7 +208,7 @@ test("a spending limit", async (t) => {
   await t.test("leaves each decision in the audit log, and no message", () => {
     const log = readFileSync(join(state, "audit.jsonl"), "utf8");
     const lines = log.trim().split("\n").map(JSON.parse);
-    assert.equal(lines.map((line) => line.decision[0]).join(""), "adddddddaaaadddda");
+    assert.equal(lines.map((line) => line.decision[0]).join(""), "addddddddaaaadddda");
     const { reason, rule, method, chain, recipients, value } = lines.at(-1);
     assert.deepEqual(
       [reason, rule, method, chain, recipients, value],

@@ -69,10 +69,13 @@ async fn broadcast(node: &Node, raw: Bytes) -> Result<B256, RpcError> {
     let refusal = match offer().await {
         Ok(_) => return Ok(hash),
         Err(error @ NodeError::Unreachable(_)) => return Err(error.into()),
-        Err(NodeError::Refused(refusal)) => Some(refusal),
+        Err(NodeError::Refused(refusal)) if is_final(&refusal) => Some(refusal),
         // The same bytes can run only once, so offering them again is safe.
         Err(_) if offer().await.is_ok() => return Ok(hash),
-        Err(_) => None,
+        Err(error) => {
+            tracing::warn!(%error, %hash, "a broadcast was not confirmed");
+            None
+        }
     };
     // A gateway that retries may report "already known" or "nonce too low" for its own first try.
     let known = node.call::<Option<IgnoredAny>>("eth_getTransactionByHash", &[hash]).await;
@@ -88,4 +91,12 @@ async fn broadcast(node: &Node, raw: Bytes) -> Result<B256, RpcError> {
         )
         .with_data(json!({ "hash": hash }).into())),
     }
+}
+
+/// A gateway's own failure says nothing of what the node behind it did.
+fn is_final(refusal: &RpcError) -> bool {
+    let message = refusal.message.to_lowercase();
+    refusal.code != RpcError::INTERNAL
+        && !message.contains("timeout")
+        && !message.contains("timed out")
 }
