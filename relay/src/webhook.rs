@@ -5,6 +5,7 @@ use std::error::Error;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
+use axum::http::response::Parts;
 use axum::http::{Request, StatusCode, Uri, header};
 use base64::Engine;
 use base64::prelude::{BASE64_STANDARD, BASE64_STANDARD_NO_PAD};
@@ -22,7 +23,9 @@ use crate::{Config, StartError};
 
 const MOST_PENDING: usize = 10_000;
 const MOST_CALLS_AT_ONCE: usize = 64;
-const CALL_TIMEOUT: Duration = Duration::from_secs(10);
+const CALL_TIMEOUT: Duration = Duration::from_secs(15);
+/// A longer `Retry-After` is cut to this, as a late wake-up is worth little.
+const LONGEST_WAIT: Duration = Duration::from_secs(60);
 /// The wait before each attempt, to which up to a quarter is added at random.
 const WAITS: [Duration; 4] =
     [Duration::ZERO, Duration::from_secs(1), Duration::from_secs(4), Duration::from_secs(16)];
@@ -74,14 +77,18 @@ impl Webhook {
             "data": {"channel": address.id.to_string(), "dialect": address.dialect.name()},
         })
         .to_string();
-        let mut problem = String::new();
+        let (mut problem, mut asked_wait) = (String::new(), Duration::ZERO);
         for wait in WAITS {
+            let wait = wait.max(std::mem::take(&mut asked_wait));
             sleep(wait.mul_f64(rand::random_range(1.0..1.25))).await;
             let _turn = self.calls.acquire().await;
             match timeout(CALL_TIMEOUT, Box::pin(self.call(&id, &body))).await {
-                Ok(Ok(status)) if status.is_success() => return "delivered",
-                Ok(Ok(StatusCode::GONE)) => return "declined",
-                Ok(Ok(status)) => problem = format!("it answered {status}"),
+                Ok(Ok(answer)) if answer.status.is_success() => return "delivered",
+                Ok(Ok(answer)) if answer.status == StatusCode::GONE => return "declined",
+                Ok(Ok(answer)) => {
+                    problem = format!("it answered {}", answer.status);
+                    asked_wait = retry_after(&answer).unwrap_or_default().min(LONGEST_WAIT);
+                }
                 Ok(Err(error)) => problem = error.to_string(),
                 Err(_) => problem = "it did not answer in time".to_owned(),
             }
@@ -90,7 +97,7 @@ impl Webhook {
         "failed"
     }
 
-    async fn call(&self, id: &str, body: &str) -> Result<StatusCode, Box<dyn Error + Send + Sync>> {
+    async fn call(&self, id: &str, body: &str) -> Result<Parts, Box<dyn Error + Send + Sync>> {
         let timestamp = SystemTime::UNIX_EPOCH.elapsed()?.as_secs();
         let query = self.url.query().map(|query| format!("?{query}")).unwrap_or_default();
         let request = Request::post(format!("{}{query}", self.url.path()))
@@ -104,13 +111,19 @@ impl Webhook {
         let stream = TokioIo::new(self.dialer.dial(&self.endpoint).await?);
         let (mut sender, connection) = hyper::client::conn::http1::handshake(stream).await?;
         // The connection ends once the sender and the answer have been dropped.
-        let ask = async move { sender.send_request(request).await.map(|answer| answer.status()) };
+        let ask =
+            async move { sender.send_request(request).await.map(|answer| answer.into_parts().0) };
         Ok(tokio::join!(ask, connection).0?)
     }
 
     fn count(&self, outcome: &str) {
         self.metrics.webhooks.with_label_values(&[outcome]).inc();
     }
+}
+
+fn retry_after(answer: &Parts) -> Option<Duration> {
+    let seconds = answer.headers.get(header::RETRY_AFTER)?.to_str().ok()?;
+    seconds.parse().ok().map(Duration::from_secs)
 }
 
 fn parse_url(text: &str) -> Option<(Uri, Endpoint, bool)> {

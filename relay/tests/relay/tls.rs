@@ -1,4 +1,4 @@
-//! TLS on the listener, and TLS and passwords towards Redis.
+//! TLS on the listener, and TLS and passwords towards Redis and the webhook.
 
 use std::sync::Arc;
 
@@ -6,11 +6,12 @@ use futures_util::{SinkExt, StreamExt};
 use pairwire_proto::Seat::{Dapp, Wallet};
 use pairwire_proto::wire::{ClientFrame, RelayFrame};
 use pairwire_test_support::{NativeClient, RelayProcess, random_key, within};
-use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tempfile::NamedTempFile;
-use tokio::net::TcpStream;
-use tokio_rustls::TlsConnector;
+use tokio::io::AsyncReadExt;
+use tokio::net::{TcpListener, TcpStream};
+use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use crate::settings::{assert_refused, file, path};
 use crate::wire::unhurried_send;
@@ -56,6 +57,31 @@ async fn files_that_do_not_belong_together_are_named() {
     let ((cert, key), (_, other_key)) = (identity(), identity());
     assert_refused(&["--tls-cert", path(&cert), "--tls-key", path(&other_key)], "tls-key").await;
     assert_refused(&["--tls-cert", path(&key), "--tls-key", path(&cert)], "tls-cert").await;
+}
+
+#[tokio::test]
+async fn the_webhook_is_called_over_tls_and_only_if_it_is_trusted() {
+    let ((cert, key), (stranger, _)) = (identity(), identity());
+    let chain = vec![CertificateDer::from_pem_file(&cert).unwrap()];
+    #[allow(deprecated, reason = "ring is the only provider that is linked")]
+    let config = rustls::ServerConfig::builder().with_no_client_auth();
+    let config = config.with_single_cert(chain, PrivateKeyDer::from_pem_file(&key).unwrap());
+    let acceptor = TlsAcceptor::from(Arc::new(config.unwrap()));
+    for (authority, expected) in [(&cert, Some(*b"POST /wake")), (&stranger, None)] {
+        let backend = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let url = format!("--webhook-url=https://{}/wake", backend.local_addr().unwrap());
+        let secret = format!("--webhook-secret=whsec_{}", "A".repeat(32));
+        let relay = RelayProcess::start(&[&url, &secret, "--ca-file", path(authority)]).await;
+        let mut dapp = relay.client().await;
+        dapp.join(1, &random_key(), Dapp).await;
+        dapp.send(1, 1, b"request").await.unwrap();
+        let call = async {
+            let mut stream = acceptor.accept(backend.accept().await.unwrap().0).await.ok()?;
+            let mut start = [0; 10];
+            stream.read_exact(&mut start).await.ok().map(|_| start)
+        };
+        assert_eq!(within("a call", call).await, expected);
+    }
 }
 
 #[cfg(feature = "redis")]

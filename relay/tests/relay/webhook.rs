@@ -1,6 +1,6 @@
 //! Waking a wallet that is away.
 
-use std::time::SystemTime;
+use std::time::{Duration, Instant, SystemTime};
 
 use axum::http::{HeaderMap, StatusCode};
 use base64::Engine;
@@ -33,7 +33,7 @@ impl Backend {
         let handler = |headers, body| async move {
             let (answer, status) = oneshot::channel();
             sender.send(Call { headers, body, answer }).await.ok();
-            status.await.unwrap_or(StatusCode::OK)
+            ([("retry-after", "2")], status.await.unwrap_or(StatusCode::OK))
         };
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
         let flags = [
@@ -73,7 +73,7 @@ impl Backend {
 }
 
 #[tokio::test]
-async fn a_hanging_backend_slows_nothing_and_a_failed_call_is_made_again() {
+async fn a_hanging_backend_slows_nothing_and_a_failed_call_is_made_again_no_sooner_than_asked() {
     let mut backend = Backend::start().await;
     let (relay, key) = (backend.relay("memory").await, random_key());
     let (mut dapp, mut wallet) = (relay.client().await, relay.client().await);
@@ -82,9 +82,11 @@ async fn a_hanging_backend_slows_nothing_and_a_failed_call_is_made_again() {
     let first = backend.call_for(&key).await;
     wallet.resume(1, &key, Wallet, (0, 0)).await;
     assert_eq!(wallet.message().await.1, "request");
-    let _ = first.answer.send(StatusCode::BAD_GATEWAY);
+    let refused_at = Instant::now();
+    let _ = first.answer.send(StatusCode::SERVICE_UNAVAILABLE);
     let id = backend.call_for(&key).await.headers["webhook-id"].clone();
     assert_eq!(id, first.headers["webhook-id"]);
+    assert!(refused_at.elapsed() >= Duration::from_secs(2));
     until("success", async || relay.metric("pairwire_webhooks_total", "delivered").await == 1.0)
         .await;
 }
