@@ -31,8 +31,7 @@ fn main() -> ExitCode {
     if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
         tracing::warn!(%error, "cannot raise the limit on open files");
     }
-    match runtime().map_err(Into::into).and_then(|runtime| runtime.block_on(serve(settings.relay)))
-    {
+    match run(settings.relay) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error}");
@@ -40,6 +39,14 @@ fn main() -> ExitCode {
             ExitCode::from(if is_setting { EXIT_BAD_SETTING } else { EXIT_CANNOT_RUN })
         }
     }
+}
+
+fn run(config: Config) -> Result<(), Box<dyn std::error::Error>> {
+    let runtime = runtime()?;
+    let outcome = runtime.block_on(serve(config));
+    // Dropping it would wait, past `drain-timeout`, for a name look-up that hangs.
+    runtime.shutdown_background();
+    outcome
 }
 
 async fn serve(config: Config) -> Result<(), Box<dyn std::error::Error>> {
