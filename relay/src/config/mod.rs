@@ -108,7 +108,7 @@ pub struct Config {
     #[arg(long, value_name = "N", default_value_t = 100_000)]
     pub max_sockets: usize,
     /// The most channels that one socket holds.
-    #[arg(long, value_name = "N", default_value_t = 10_000)]
+    #[arg(long, value_name = "N", default_value_t = 50_000)]
     pub max_channels_per_socket: usize,
     /// Switches off every limit for each address.
     #[arg(long)]
@@ -119,7 +119,7 @@ pub struct Config {
     /// New sockets a minute from one address.
     #[arg(long, value_name = "N", default_value_t = 3_000)]
     pub connects_per_minute: u32,
-    /// Joins a minute from one address.
+    /// Joins a minute from one address. Five minutes' worth may come at once.
     #[arg(long, value_name = "N", default_value_t = 10_000)]
     pub joins_per_minute: u32,
     /// Messages a minute from one address.

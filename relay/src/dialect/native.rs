@@ -1,20 +1,22 @@
 //! The native wire, as `docs/protocol.md` specifies it.
 
+mod burst;
+
 use std::time::Duration;
 
 use axum::Router;
 use axum::response::Response;
 use axum::routing::get;
 use bytes::Bytes;
-use pairwire_proto::Seat;
 use pairwire_proto::wire::{self, ClientFrame, ErrorCode, RelayFrame, SendFlags};
+use pairwire_proto::{ChannelKey, Seat};
 
 use super::{Dialect, OVERSIZE_GRACE};
 use crate::hub::{Client, Event, Refusal};
 use crate::server::Gate;
 use crate::socket::websocket::{Upgrade, WebSocket};
 use crate::socket::{End, Incoming, Link, Session, drive};
-use crate::store::{Ack, Address, Departure, IfHeld, Join, Message, Outgoing, Who};
+use crate::store::{Ack, Address, Departure, IfHeld, Join, Joined, Message, Outgoing, Who};
 
 const MOST_HELD_CONFIRMATIONS: usize = 32;
 
@@ -50,16 +52,17 @@ impl Session for Native {
         self.write(link, &hello);
     }
 
-    async fn receive(&mut self, link: &mut Link<Self>, message: Incoming) {
+    async fn receive(&mut self, link: &mut Link<Self>, mut message: Incoming) {
+        if link.transport.has_unread() && link.client.caller.hub.store_is_remote {
+            let Some(left_over) = Box::pin(self.receive_burst(link, message)).await else { return };
+            message = left_over;
+        }
         if message.is_text {
             return self.reject_frame(link, "frames are binary messages, not text");
         }
         match ClientFrame::decode(message.bytes) {
             Ok(ClientFrame::Send { slot, flags, offset, ack, payload }) => {
-                let seat = link.client.place(&slot).map(|place| place.seat);
-                let wake = seat == Some(Seat::Dapp) && !flags.has(SendFlags::QUIET);
-                let message =
-                    Outgoing { offset: Some(offset), ack, wake, ..Outgoing::new(payload) };
+                let message = outgoing(link, slot, flags, (offset, ack), payload);
                 match link.client.send(&slot, message).await {
                     Ok(_) => self.confirm(link, slot, offset, flags),
                     Err(refusal) => Box::pin(self.refuse(link, slot, offset, refusal)).await,
@@ -110,9 +113,8 @@ impl Native {
         match frame {
             ClientFrame::Join { slot: 0, .. } => self.reject_frame(link, "a slot cannot be 0"),
             ClientFrame::Join { slot, seat, key, epoch, offset } => {
-                let address = Address { dialect: Dialect::Native, id: key.id() };
-                let join = Join::new(address, Who::Seat(seat), IfHeld::Replace);
-                self.join(link, slot, Join { resume: (epoch, offset), ..join }).await;
+                let outcome = link.client.join(slot, join(&key, seat, (epoch, offset))).await;
+                self.answer_join(link, slot, outcome).await;
             }
             ClientFrame::Leave { slot } => {
                 self.release(link);
@@ -128,21 +130,27 @@ impl Native {
         }
     }
 
-    async fn join(&mut self, link: &mut Link<Self>, slot: u32, join: Join) {
-        let frame = match link.client.join(slot, join).await {
-            Ok(joined) => RelayFrame::Joined {
-                slot,
-                epoch: joined.place.epoch,
-                inbox_head: joined.inbox_head,
-                outbox_head: joined.outbox_head,
-                peer_present: joined.peer.present,
-            },
+    async fn answer_join(
+        &mut self,
+        link: &mut Link<Self>,
+        slot: u32,
+        outcome: Result<Joined, Refusal>,
+    ) {
+        let Joined { place, inbox_head, outbox_head, peer, has_backlog, .. } = match outcome {
+            Ok(joined) => joined,
             Err(refusal) => {
                 link.client.leave(&slot, Departure::Leave).await;
-                error_frame(slot, 0, refusal)
+                return self.write(link, &error_frame(slot, 0, refusal));
             }
         };
-        self.write(link, &frame);
+        let (epoch, peer_present) = (place.epoch, peer.present);
+        self.write(
+            link,
+            &RelayFrame::Joined { slot, epoch, inbox_head, outbox_head, peer_present },
+        );
+        if !has_backlog {
+            self.write(link, &RelayFrame::Live { slot });
+        }
     }
 
     async fn refuse(&mut self, link: &mut Link<Self>, slot: u32, offset: u64, refusal: Refusal) {
@@ -190,6 +198,23 @@ impl Native {
         self.release(link);
         link.transport.binary(&[], frame.to_bytes());
     }
+}
+
+fn join(key: &ChannelKey, seat: Seat, resume: (u64, u64)) -> Join {
+    let address = Address { dialect: Dialect::Native, id: key.id() };
+    Join { resume, ..Join::new(address, Who::Seat(seat), IfHeld::Replace) }
+}
+
+fn outgoing(
+    link: &Link<Native>,
+    slot: u32,
+    flags: SendFlags,
+    (offset, ack): (u64, u64),
+    payload: Bytes,
+) -> Outgoing {
+    let seat = link.client.place(&slot).map(|place| place.seat);
+    let wake = seat == Some(Seat::Dapp) && !flags.has(SendFlags::QUIET);
+    Outgoing { offset: Some(offset), ack, wake, ..Outgoing::new(payload) }
 }
 
 /// Writes a frame of at most `MAX_HEADER_BYTES`, and a payload after it, without allocating.

@@ -1,7 +1,7 @@
 //! Emptying several mailboxes into one answer of bounded size.
 
 use crate::hub::{Caller, Refusal};
-use crate::store::{Address, Budget, Fetch, Message, Who};
+use crate::store::{Address, Budget, Message, Who};
 
 #[derive(Default)]
 pub(super) struct Taken {
@@ -22,7 +22,7 @@ pub(super) async fn take(caller: &Caller, from: &[Address], who: Who) -> Result<
     let mut taken = Taken::default();
     for address in from {
         let budget = Budget { bytes: room, ..Budget::ALL };
-        let page = match caller.fetch(*address, who, Fetch::Take, budget).await {
+        let page = match caller.take(*address, who, budget).await {
             Ok(page) => page,
             // Both seats are others', so nothing waits here for this client.
             Err(Refusal::SeatTaken) => Default::default(),

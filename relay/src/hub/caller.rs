@@ -8,7 +8,7 @@ use crate::Config;
 use crate::dialect::Dialect;
 use crate::limits::{Allowance, Meter, Rate};
 use crate::metrics::DialectMetrics;
-use crate::store::{Address, Budget, Fetch, Outgoing, Page, Sender, Sent, Who};
+use crate::store::{Address, Budget, Outgoing, Page, Sender, Sent, Who, take};
 
 /// Someone whom the gate has let in, and whose address pays for what they do.
 #[derive(Clone)]
@@ -37,16 +37,10 @@ impl Caller {
         self.store(Sender::Visitor(to, who), message).await
     }
 
-    /// Peeks at, or atomically takes from, the mailbox of `who`.
-    pub async fn fetch(
-        &self,
-        address: Address,
-        who: Who,
-        mode: Fetch,
-        budget: Budget,
-    ) -> Result<Page, Refusal> {
+    /// Takes messages from the mailbox of `who`. Of racing callers, one gets each.
+    pub async fn take(&self, from: Address, who: Who, budget: Budget) -> Result<Page, Refusal> {
         self.spend(Rate::Frames, 1)?;
-        let page = self.counted(self.hub.store.fetch(address, who, mode, budget).await)?;
+        let page = self.counted(take(&*self.hub.store, from, who, budget).await)?;
         self.metrics().count_delivered(&page.messages);
         Ok(page)
     }

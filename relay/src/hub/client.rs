@@ -5,6 +5,7 @@ use std::hash::Hash;
 use std::sync::Arc;
 
 use bytes::Bytes;
+use futures_util::FutureExt;
 use futures_util::future::join_all;
 use pairwire_proto::limits::MAX_NOTE_BYTES;
 
@@ -41,21 +42,38 @@ impl<K: Clone + Eq + Hash> Client<K> {
     /// Takes a seat under `key`; its waiting messages follow as events, from the first. What the
     /// key held before is left if the join succeeds, and kept if it fails.
     pub async fn join(&mut self, key: K, join: Join) -> Result<Joined, Refusal> {
-        self.caller.spend(Rate::Joins, 1)?;
-        let former = self.place(&key);
-        if former.is_none() && self.seats.len() >= self.caller.config().max_channels_per_socket {
-            return Err(self.caller.refuse(Refusal::TooManyChannels));
-        }
-        let watch = Watch::new(self.bell.clone());
-        let joining = self.store().join(join, watch.clone(), former.map(|place| place.holder));
-        let joined = self.caller.counted(joining.await)?;
-        tracing::debug!(channel = %joined.place.address.id, seat = ?joined.place.seat, "joined");
-        self.leave(&key, Departure::Leave).await;
-        watch.nudge();
-        self.keys_by_holder.insert(watch.id(), key.clone());
-        self.seats.insert(key, Seated::new(&joined, watch));
-        self.has_joined = true;
+        let (joined, seated) = self.take_seat(&key, join, 0).await?;
+        self.keep(key, seated).await;
         Ok(joined)
+    }
+
+    /// Joins and then leaves with all calls to the store under way at once. No key and no channel
+    /// may be named twice.
+    pub async fn join_and_leave(
+        &mut self,
+        joins: Vec<(K, Join)>,
+        leaves: &[K],
+    ) -> Vec<(K, Result<Joined, Refusal>)> {
+        let left: Vec<_> = leaves.iter().filter_map(|key| self.forget(key)).collect();
+        let this = &*self;
+        let taken =
+            join_all(joins.into_iter().enumerate().map(|(ahead, (key, join))| async move {
+                let outcome = this.take_seat(&key, join, ahead).await;
+                (key, outcome)
+            }));
+        let mut outcomes = Vec::new();
+        for (key, outcome) in taken.await {
+            match outcome {
+                Ok((joined, seated)) => {
+                    self.keep(key.clone(), seated).await;
+                    outcomes.push((key, Ok(joined)));
+                }
+                Err(refusal) => outcomes.push((key, Err(refusal))),
+            }
+        }
+        let hub = &self.caller.hub;
+        join_all(left.into_iter().map(|seated| vacate(hub, seated, Departure::Leave))).await;
+        outcomes
     }
 
     /// The seat held under `key`, if any.
@@ -73,9 +91,18 @@ impl<K: Clone + Eq + Hash> Client<K> {
     pub async fn ack(&mut self, key: &K, ack: Ack) {
         let Some(seated) = self.seats.get_mut(key) else { return };
         let outcome = self.caller.hub.store.ack(seated.place, ack).await;
-        if let (Err(Refusal::StoreUnavailable), Ack::Through(offset)) = (outcome, ack) {
-            seated.unsent_ack = seated.unsent_ack.max(offset);
-            seated.watch.nudge();
+        seated.note_ack(ack, outcome);
+    }
+
+    /// Acknowledges for several keys at once.
+    pub async fn ack_all(&mut self, acks: &[(K, Ack)]) {
+        let held = acks.iter().filter_map(|(key, ack)| Some((key, *ack, self.place(key)?)));
+        let store = self.store();
+        let calls = held.map(|(key, ack, at)| store.ack(at, ack).map(move |done| (key, ack, done)));
+        for (key, ack, outcome) in join_all(calls.collect::<Vec<_>>()).await {
+            if let Some(seated) = self.seats.get_mut(key) {
+                seated.note_ack(ack, outcome);
+            }
         }
     }
 
@@ -161,6 +188,34 @@ impl<K: Clone + Eq + Hash> Client<K> {
             let leaving: Vec<_> = batch.map(|s| vacate(hub, s, Departure::Disconnect)).collect();
             join_all(leaving).await;
         }
+    }
+
+    /// `ahead` other joins of this client are under way.
+    async fn take_seat(
+        &self,
+        key: &K,
+        join: Join,
+        ahead: usize,
+    ) -> Result<(Joined, Seated), Refusal> {
+        let Caller { allowance, hub, .. } = &self.caller;
+        self.caller.spend(Rate::Joins, 1)?;
+        let former = self.place(key).map(|place| place.holder);
+        if former.is_none() && self.seats.len() + ahead >= hub.config.max_channels_per_socket {
+            return Err(self.caller.refuse(Refusal::TooManyChannels));
+        }
+        let ticket = self.caller.counted(allowance.seats.admit())?;
+        let watch = Watch::new(self.bell.clone());
+        let joined = self.caller.counted(hub.store.join(join, watch.clone(), former).await)?;
+        tracing::debug!(channel = %joined.place.address.id, seat = ?joined.place.seat, "joined");
+        let seated = Seated::new(&joined, watch, ticket);
+        Ok((joined, seated))
+    }
+
+    async fn keep(&mut self, key: K, seated: Seated) {
+        self.leave(&key, Departure::Leave).await;
+        self.keys_by_holder.insert(seated.place.holder, key.clone());
+        self.seats.insert(key, seated);
+        self.has_joined = true;
     }
 
     fn held(&self, key: &K) -> Result<Place, Refusal> {

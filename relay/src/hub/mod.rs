@@ -36,6 +36,8 @@ pub(crate) struct Hub {
     pub config: Arc<Config>,
     pub metrics: Arc<Metrics>,
     pub limiter: Limiter,
+    /// Whether a call to the store waits for the network.
+    pub store_is_remote: bool,
     store: Box<dyn Store>,
     webhook: Option<Arc<Webhook>>,
     holds: bell::HoldList,
@@ -50,6 +52,7 @@ impl Hub {
         let metrics = Arc::new(Metrics::new());
         Ok(Arc::new(Self {
             webhook: Webhook::new(&config, &metrics)?,
+            store_is_remote: store::is_remote(&config),
             store: store::open(&config, &metrics).await?,
             limiter: Limiter::new(config.clone()),
             holds: bell::HoldList::default(),

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::Watch;
-use crate::store::{Departure, Joined, Message, Place, Presence, Reading, Tombstone};
+use super::{Refusal, Watch};
+use crate::limits::Ticket;
+use crate::store::{Ack, Departure, Joined, Message, Place, Presence, Reading, Tombstone};
 
 /// Something that happened to a held seat. The last three end the hold and free its key.
 pub(crate) enum Event {
@@ -11,7 +12,7 @@ pub(crate) enum Event {
     PeerArrived,
     /// Each waiting message comes once for each join, in order.
     Message(Message),
-    /// All that was waiting at the join has come.
+    /// All that was waiting at the join has come. Told only if the join had a backlog.
     Live,
     /// Comes after the messages that the peer had sent.
     PeerLeft(Departure),
@@ -34,12 +35,25 @@ pub(super) struct Seated {
     /// The mailbox's head at the join, until `Live` has been told.
     backlog_end: Option<u64>,
     peer: Presence,
+    _ticket: Ticket,
 }
 
 impl Seated {
-    pub fn new(joined: &Joined, watch: Arc<Watch>) -> Self {
-        let (place, peer, backlog_end) = (joined.place, joined.peer, Some(joined.inbox_head));
-        Self { place, watch, cursor: 0, unsent_ack: 0, backlog_end, peer }
+    pub fn new(joined: &Joined, watch: Arc<Watch>, ticket: Ticket) -> Self {
+        let (place, peer) = (joined.place, joined.peer);
+        let backlog_end = joined.has_backlog.then_some(joined.inbox_head);
+        if joined.has_backlog {
+            watch.nudge();
+        }
+        Self { place, watch, cursor: 0, unsent_ack: 0, backlog_end, peer, _ticket: ticket }
+    }
+
+    /// Has the next read make up for a cumulative acknowledgement that the store missed.
+    pub fn note_ack(&mut self, ack: Ack, outcome: Result<(), Refusal>) {
+        if let (Err(Refusal::StoreUnavailable), Ack::Through(offset)) = (outcome, ack) {
+            self.unsent_ack = self.unsent_ack.max(offset);
+            self.watch.nudge();
+        }
     }
 
     /// Appends what `reading` adds to what the holder knows.

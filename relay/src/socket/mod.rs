@@ -115,6 +115,8 @@ pub(crate) enum End {
     TooSlow,
     TooLarge,
     ProtocolError,
+    /// Text that is not UTF-8.
+    BadText,
     /// The node holds all the bytes in transit that it may.
     Overloaded,
     /// The store lost a seat, and the dialect can only have the client connect again.
@@ -132,7 +134,7 @@ impl End {
             Self::NeverJoined => "never_joined",
             Self::TooSlow => "too_slow",
             Self::TooLarge => "too_large",
-            Self::ProtocolError => "protocol_error",
+            Self::ProtocolError | Self::BadText => "protocol_error",
             Self::Overloaded => "overloaded",
             Self::SeatLost => "seat_lost",
             Self::Draining => "draining",

@@ -28,6 +28,8 @@ use crate::{Config, StartError};
 
 /// How many sockets may share one seat.
 const MAX_HOLDERS: usize = 32;
+/// How often a taker looks again after others got all that it saw.
+const TAKE_ATTEMPTS: usize = 3;
 
 /// A store's answer. One that is known at once costs no allocation.
 pub(crate) type Reply<'a, T> = Either<Ready<Result<T, Refusal>>, BoxFuture<'a, Result<T, Refusal>>>;
@@ -53,8 +55,12 @@ pub(crate) trait Store: Send + Sync {
     /// Unseats everyone and leaves a tombstone. The first note stays.
     fn close(&self, place: Place, note: Bytes) -> Reply<'_, ()>;
 
-    /// Reads a mailbox from its start, making no channel and claiming no seat.
-    fn fetch(&self, address: Address, who: Who, mode: Fetch, budget: Budget) -> Reply<'_, Page>;
+    /// The channel's epoch and a mailbox from its start, making no channel and claiming no seat.
+    fn peek(&self, address: Address, who: Who, budget: Budget) -> Reply<'_, (u64, Page)>;
+
+    /// Removes what `peek` showed, up to `(epoch, offset)`. Answers the first offset that was still
+    /// there, if any was.
+    fn remove(&self, address: Address, who: Who, through: (u64, u64)) -> Reply<'_, Option<u64>>;
 
     /// Why the store cannot serve, if it cannot.
     fn fault(&self) -> Option<&'static str>;
@@ -68,13 +74,39 @@ pub(crate) async fn open(
     config: &Arc<Config>,
     metrics: &Arc<Metrics>,
 ) -> Result<Box<dyn Store>, StartError> {
-    if config.store.expose().trim().eq_ignore_ascii_case("memory") {
+    if !is_remote(config) {
         return Ok(Box::new(memory::MemoryStore::new(config.clone(), metrics.clone())));
     }
     #[cfg(feature = "redis")]
     return Ok(Box::new(redis::RedisStore::open(config.clone(), metrics.clone()).await?));
     #[cfg(not(feature = "redis"))]
     Err(StartError::setting("store", "must be `memory`, as this build lacks the feature `redis`"))
+}
+
+pub(crate) fn is_remote(config: &Config) -> bool {
+    !config.store.expose().eq_ignore_ascii_case("memory")
+}
+
+/// Takes messages for a reader that cannot acknowledge. They are in hand before they are removed,
+/// so an answer of the store that goes astray can repeat them, but never lose them.
+pub(crate) async fn take(
+    store: &dyn Store,
+    from: Address,
+    who: Who,
+    budget: Budget,
+) -> Result<Page, Refusal> {
+    for _ in 0..TAKE_ATTEMPTS {
+        let (epoch, mut page) = store.peek(from, who, budget).await?;
+        let Some(last) = page.messages.last() else { return Ok(page) };
+        match store.remove(from, who, (epoch, last.offset)).await {
+            Ok(Some(first)) => page.messages.retain(|message| message.offset >= first),
+            Ok(None) => continue,
+            Err(Refusal::StoreUnavailable) => {}
+            Err(refusal) => return Err(refusal),
+        }
+        return Ok(page);
+    }
+    Ok(Page { messages: Vec::new(), more: true })
 }
 
 fn answer<'a, T>(result: Result<T, Refusal>) -> Reply<'a, T> {

@@ -72,6 +72,8 @@ pub(crate) struct Joined {
     pub peer: Presence,
     pub bound: Option<Bytes>,
     pub closed: bool,
+    /// Mail or a tombstone waits. If not, there is nothing to read until the next nudge.
+    pub has_backlog: bool,
 }
 
 /// One join's hold on a seat.
@@ -160,14 +162,6 @@ pub(crate) struct Sent {
 pub(crate) enum Ack {
     Through(u64),
     Only(u64),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Fetch {
-    #[cfg_attr(not(test), expect(dead_code, reason = "how the suite looks into a mailbox"))]
-    Peek,
-    /// Removes what it returns.
-    Take,
 }
 
 /// The most that one read returns. The first message is returned whatever its size.

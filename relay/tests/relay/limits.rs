@@ -44,14 +44,17 @@ async fn until_counted(relay: &RelayProcess, metric: &str, reason: &str) {
 
 #[tokio::test]
 async fn each_rate_is_refused_with_a_time_to_retry_unless_limits_are_off() {
-    let rates = "--joins-per-minute 1 --messages-per-minute 2 --bytes-per-minute 1000 \
+    let rates = "--joins-per-minute 1 --messages-per-minute 3 --bytes-per-minute 1000 \
                  --max-payload 1000 --connects-per-minute 1";
     let flags: Vec<_> = rates.split_whitespace().collect();
     let relay = RelayProcess::start(&flags).await;
     let mut client = relay.client().await;
-    client.join(1, &random_key(), Dapp).await;
-    client.send(1, 1, &[0; 1000]).await.unwrap();
-    for frame in [join(2), unhurried_send(1, 2, 0, &[0; 1000]), unhurried_send(1, 2, 0, b"")] {
+    for _ in 0..5 {
+        client.join(1, &random_key(), Dapp).await;
+    }
+    client.send(1, 1, b"").await.unwrap();
+    client.send(1, 2, &[0; 1000]).await.unwrap();
+    for frame in [join(2), unhurried_send(1, 3, 0, &[0; 1000]), unhurried_send(1, 3, 0, b"")] {
         let (code, retry_after_ms) = refusal(&mut client, frame).await;
         assert!(code == ErrorCode::RATE_LIMITED && (1..=60_001).contains(&retry_after_ms));
     }
@@ -88,6 +91,19 @@ async fn an_address_holds_only_its_share_of_connections() {
     until_counted(&relay, "pairwire_dropped_connections_total", "rate_limited").await;
     drop(first);
     until("room", async || NativeClient::dial(relay.address(), "", &[]).await.is_ok()).await;
+}
+
+#[tokio::test]
+async fn an_address_holds_only_its_share_of_seats() {
+    let flags = ["--max-sockets-per-address", "3", "--max-channels-per-socket", "10"];
+    let relay = RelayProcess::start(&flags).await;
+    let mut clients = [relay.client().await, relay.client().await, relay.client().await];
+    for slot in 1..=2 * (3 + 10) {
+        clients[slot as usize % 3].join(slot, &random_key(), Dapp).await;
+    }
+    assert_eq!(refusal(&mut clients[0], join(99)).await.0, ErrorCode::RATE_LIMITED);
+    clients[0].write(ClientFrame::Leave { slot: 3 }).await;
+    clients[0].join(99, &random_key(), Dapp).await;
 }
 
 #[tokio::test]
@@ -129,13 +145,13 @@ async fn one_address_cannot_take_all_the_bytes_in_transit() {
 
 #[tokio::test]
 async fn closing_has_a_smaller_share_than_joining() {
-    let relay = RelayProcess::start(&["--joins-per-minute", "1000"]).await;
+    let relay = RelayProcess::start(&["--joins-per-minute", "50"]).await;
     let mut client = relay.client().await;
-    for slot in 1..1000 {
+    for slot in 1..250 {
         client.join(slot, &random_key(), Dapp).await;
         client.write(ClientFrame::Close { slot, note: "".into() }).await;
         if let RelayFrame::Error { code, .. } = client.frame().await {
-            return assert!(code == ErrorCode::RATE_LIMITED && slot > 60);
+            return assert!(code == ErrorCode::RATE_LIMITED && slot > 100);
         }
     }
     panic!("no close was refused");

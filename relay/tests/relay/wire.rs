@@ -6,7 +6,10 @@ use pairwire_proto::Seat::{Dapp, Wallet};
 use pairwire_proto::limits::MAX_PAYLOAD_BYTES;
 use pairwire_proto::wire::{ClientFrame, ErrorCode, RelayFrame, SendFlags};
 use pairwire_test_support::{NativeClient, RelayProcess, random_key, until, within};
-use tokio_tungstenite::tungstenite::Message;
+use tokio::net::TcpStream;
+use tokio_tungstenite::client_async;
+use tokio_tungstenite::tungstenite::client::IntoClientRequest;
+use tokio_tungstenite::tungstenite::{Error, Message};
 
 pub fn unhurried_send(slot: u32, offset: u64, ack: u64, payload: &[u8]) -> ClientFrame {
     let payload = Bytes::copy_from_slice(payload);
@@ -150,6 +153,18 @@ async fn a_bad_frame_is_named_and_the_socket_goes_on() {
         assert!(matches!(frame, RelayFrame::Error { slot: 0, code: ErrorCode::BAD_FRAME, .. }));
     }
     client.settle().await;
+}
+
+#[tokio::test]
+async fn a_refused_handshake_names_the_version_of_websocket_that_is_served() {
+    let relay = RelayProcess::start(&[]).await;
+    for (name, wrong) in [("sec-websocket-version", "8"), ("sec-websocket-key", "c2hvcnQ=")] {
+        let mut request = format!("ws://{}/v1/ws", relay.address()).into_client_request().unwrap();
+        request.headers_mut().insert(name, wrong.parse().unwrap());
+        let stream = TcpStream::connect(relay.address()).await.unwrap();
+        let Err(Error::Http(answer)) = client_async(request, stream).await else { panic!() };
+        assert!(answer.status() == 400 && answer.headers()["sec-websocket-version"] == "13");
+    }
 }
 
 #[tokio::test]

@@ -110,13 +110,8 @@ impl RedisCluster {
     pub async fn start() -> Self {
         let mut masters: Vec<RedisServer> = Vec::new();
         for [first, last] in [["0", "5460"], ["5461", "10922"], ["10923", "16383"]] {
-            let flags = ["--cluster-enabled", "yes", "--cluster-port", "{other port}"];
-            let master = RedisServer::start(&flags).await;
+            let master = Self::meet(&masters).await;
             master.cli(&["CLUSTER", "ADDSLOTSRANGE", first, last]).await;
-            let (port, bus_port) = (master.port.to_string(), master.flags.last().unwrap());
-            for earlier in &masters {
-                earlier.cli(&["CLUSTER", "MEET", "127.0.0.1", &port, bus_port]).await;
-            }
             masters.push(master);
         }
         for master in &masters {
@@ -125,9 +120,33 @@ impl RedisCluster {
         Self { masters }
     }
 
+    /// A replica of the first master, once it is in step and known to all.
+    pub async fn add_replica(&self) -> RedisServer {
+        let replica = Self::meet(&self.masters).await;
+        let id = self.masters[0].cli(&["CLUSTER", "MYID"]).await;
+        replica.until_it_says(&["CLUSTER", "REPLICATE", &id], "OK").await;
+        replica.until_it_says(&["INFO", "replication"], "master_link_status:up").await;
+        replica.until_it_says(&["CLUSTER", "INFO"], "cluster_state:ok").await;
+        for master in &self.masters {
+            master.until_it_says(&["CLUSTER", "REPLICAS", &id], "slave").await;
+        }
+        replica
+    }
+
     /// The value for `--store`. It names only the first master.
     pub fn url(&self) -> String {
         format!("redis+cluster://127.0.0.1:{}", self.masters[0].port)
+    }
+
+    async fn meet(others: &[RedisServer]) -> RedisServer {
+        let flags = "--repl-diskless-sync-delay 0 --cluster-enabled yes --cluster-port";
+        let flags: Vec<_> = flags.split(' ').chain(["{other port}"]).collect();
+        let server = RedisServer::start(&flags).await;
+        let (port, bus_port) = (server.port.to_string(), server.flags.last().unwrap());
+        for other in others {
+            other.cli(&["CLUSTER", "MEET", "127.0.0.1", &port, bus_port]).await;
+        }
+        server
     }
 }
 

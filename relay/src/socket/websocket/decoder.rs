@@ -3,7 +3,7 @@
 use std::io::Cursor;
 
 use tungstenite::protocol::frame::FrameHeader;
-use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
+use tungstenite::protocol::frame::coding::{CloseCode, Control, Data, OpCode};
 
 use crate::socket::{End, Incoming};
 
@@ -106,17 +106,27 @@ impl Decoder {
         let control = std::mem::take(&mut self.control);
         Ok(match frame.opcode {
             OpCode::Control(Control::Ping) => Item::Ping(control),
-            OpCode::Control(Control::Close) => Item::Close,
+            OpCode::Control(Control::Close) => check_goodbye(&control).map(|()| Item::Close)?,
             OpCode::Data(_) if frame.is_final => {
                 let is_text = self.is_text.take() == Some(true);
                 let bytes = std::mem::take(&mut self.message).into_boxed_slice();
                 if is_text && str::from_utf8(&bytes).is_err() {
-                    return Err(End::ProtocolError);
+                    return Err(End::BadText);
                 }
                 Item::Message(Incoming { bytes: bytes.into(), is_text })
             }
             _ => Item::Other,
         })
+    }
+}
+
+fn check_goodbye(body: &[u8]) -> Result<(), End> {
+    match body.split_first_chunk() {
+        None if body.is_empty() => Ok(()),
+        Some((code, reason)) if CloseCode::from(u16::from_be_bytes(*code)).is_allowed() => {
+            str::from_utf8(reason).map(drop).map_err(|_| End::BadText)
+        }
+        _ => Err(End::ProtocolError),
     }
 }
 

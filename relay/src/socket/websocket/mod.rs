@@ -54,6 +54,11 @@ impl WebSocket {
         self.output.push(OpCode::Data(Data::Text), parts, Bytes::new());
     }
 
+    /// Whether more has been read than has been handed out.
+    pub fn has_unread(&self) -> bool {
+        !self.unread.is_empty()
+    }
+
     pub fn ping(&mut self) {
         self.output.push(OpCode::Control(Control::Ping), &[], Bytes::new());
     }
@@ -142,6 +147,7 @@ impl Transport for WebSocket {
             End::Broken | End::Silent | End::TooSlow => return,
             End::Closed => 1000,
             End::ProtocolError => 1002,
+            End::BadText => 1007,
             End::NeverJoined => 1008,
             End::TooLarge => 1009,
             End::Draining | End::SeatLost => 1012,

@@ -5,6 +5,8 @@ use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::http::{HeaderName, HeaderValue, Method, StatusCode, header};
 use axum::response::Response;
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
@@ -13,6 +15,9 @@ use tungstenite::handshake::derive_accept_key;
 use super::{Decoder, Output, WebSocket};
 use crate::hub::Caller;
 use crate::server::Stream;
+
+const VERSION: &str = "13";
+const KEY_BYTES: usize = 16;
 
 /// A valid request for a WebSocket, as an extractor.
 pub(crate) struct Upgrade {
@@ -60,18 +65,20 @@ impl Upgrade {
         let is_valid = parts.method == Method::GET
             && lists(header::CONNECTION, "upgrade")
             && lists(header::UPGRADE, "websocket")
-            && lists(header::SEC_WEBSOCKET_VERSION, "13");
+            && lists(header::SEC_WEBSOCKET_VERSION, VERSION);
         let key = parts.headers.get(header::SEC_WEBSOCKET_KEY).filter(|_| is_valid)?;
+        BASE64_STANDARD.decode(key).ok().filter(|key| key.len() == KEY_BYTES)?;
         let accept_key = derive_accept_key(key.as_bytes()).try_into().ok()?;
         Some(Self { pending: parts.extensions.remove()?, accept_key })
     }
 }
 
 impl<S: Sync> FromRequestParts<S> for Upgrade {
-    type Rejection = (StatusCode, &'static str);
+    type Rejection = (StatusCode, [(HeaderName, &'static str); 1], &'static str);
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Self::Rejection> {
-        let refusal = (StatusCode::BAD_REQUEST, "this address takes WebSocket connections only\n");
-        Self::from_parts(parts).ok_or(refusal)
+        let version = [(header::SEC_WEBSOCKET_VERSION, VERSION)];
+        let why = "this address takes WebSocket connections only\n";
+        Self::from_parts(parts).ok_or((StatusCode::BAD_REQUEST, version, why))
     }
 }

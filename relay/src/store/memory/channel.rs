@@ -71,6 +71,7 @@ impl Channel {
             peer: self.side(seat.peer()).presence(),
             bound: self.bound.as_deref().map(Bytes::copy_from_slice),
             closed: self.tombstone.is_some(),
+            has_backlog: self.tombstone.is_some() || self.side(seat).mailbox.len() > 0,
         })
     }
 
@@ -173,20 +174,17 @@ impl Channel {
         Ok(())
     }
 
-    pub fn fetch(
-        &mut self,
-        who: Who,
-        mode: Fetch,
-        budget: Budget,
-        now: u64,
-    ) -> Result<Page, Refusal> {
+    pub fn peek(&mut self, who: Who, budget: Budget, now: u64) -> Result<(u64, Page), Refusal> {
         let seat = self.seat_of(who)?;
+        Ok((self.epoch, self.side(seat).mailbox.page(0, u64::MAX, budget, now)))
+    }
+
+    pub fn remove(&mut self, who: Who, (epoch, last): (u64, u64)) -> Option<u64> {
+        let seat = self.seat_of(who).ok().filter(|_| epoch == self.epoch)?;
         let mailbox = &mut self.side(seat).mailbox;
-        let page = mailbox.page(0, u64::MAX, budget, now);
-        if let (Fetch::Take, Some(last)) = (mode, page.messages.last()) {
-            mailbox.remove_through(last.offset);
-        }
-        Ok(page)
+        let first = mailbox.first_offset().filter(|first| *first <= last);
+        mailbox.remove_through(last);
+        first
     }
 
     /// Drops the messages that are out of time, and returns their number.

@@ -30,6 +30,10 @@ impl Mailbox {
         self.head
     }
 
+    pub fn first_offset(&self) -> Option<u64> {
+        self.entries.front().map(|entry| entry.offset)
+    }
+
     pub fn len(&self) -> usize {
         self.entries.len()
     }

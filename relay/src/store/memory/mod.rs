@@ -162,11 +162,16 @@ impl Store for MemoryStore {
         }))
     }
 
-    fn fetch(&self, address: Address, who: Who, mode: Fetch, budget: Budget) -> Reply<'_, Page> {
-        let page = self.with(address, IfAbsent::Refuse, |channel, context| {
-            channel.fetch(who, mode, budget, context.now)
+    fn peek(&self, address: Address, who: Who, budget: Budget) -> Reply<'_, (u64, Page)> {
+        let seen = self.with(address, IfAbsent::Refuse, |channel, context| {
+            channel.peek(who, budget, context.now)
         });
-        answer(if matches!(page, Err(Refusal::NotJoined)) { Ok(Page::default()) } else { page })
+        answer(if matches!(seen, Err(Refusal::NotJoined)) { Ok(Default::default()) } else { seen })
+    }
+
+    fn remove(&self, address: Address, who: Who, through: (u64, u64)) -> Reply<'_, Option<u64>> {
+        let first = self.with(address, IfAbsent::Refuse, |at, _| Ok(at.remove(who, through)));
+        answer(first.or(Ok(None)))
     }
 
     fn fault(&self) -> Option<&'static str> {

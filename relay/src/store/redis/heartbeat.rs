@@ -38,7 +38,7 @@ struct Link {
     master: Arc<Master>,
     subscription: Option<Subscription>,
     report: Report,
-    /// Nudges may have been lost since the last beat.
+    /// Nudges, or whole channels, may have been lost since the last beat.
     had_gap: bool,
 }
 
@@ -105,6 +105,7 @@ impl Heartbeat {
     }
 
     async fn check(&self, endpoint: Endpoint, link: Option<Link>) -> RedisResult<Link> {
+        let flushes = link.as_ref().map(|link| link.report.flushes.clone());
         let (master, subscription) = match link.filter(|link| link.master.connection.is_open()) {
             Some(link) => (link.master, link.subscription),
             None => {
@@ -120,7 +121,8 @@ impl Heartbeat {
         if let Some(working) = subscription.filter(|_| report.is_subscribed)
             && working.hears_probe().await
         {
-            return Ok(Link { master, subscription: Some(working), report, had_gap: false });
+            let had_gap = flushes.as_ref() != Some(&report.flushes);
+            return Ok(Link { master, subscription: Some(working), report, had_gap });
         }
         let subscription = self.subscribe(&master, &report.inbox).await;
         Ok(Link { master, subscription, report, had_gap: true })

@@ -42,6 +42,8 @@ pub(super) struct Report {
     pub is_near_maxmemory: bool,
     pub bytes: u64,
     pub keys: u64,
+    /// Changes each time that it is emptied.
+    pub flushes: String,
 }
 
 struct Sighting {
@@ -59,10 +61,10 @@ impl Master {
     }
 
     pub async fn probe(&self, node: &str) -> RedisResult<Report> {
-        let answer: (u64, String, String, u64, String, bool, (bool, u64, u64)) =
+        let answer: (u64, String, String, u64, String, bool, (bool, u64, u64, String)) =
             self.run(self.command(Script::Node).arg(0).arg("probe").arg(node)).await?;
-        let (its_clock, incarnation, inbox, listeners, role, is_clustered, size) = answer;
-        let (is_near_maxmemory, bytes, keys) = size;
+        let (its_clock, incarnation, inbox, listeners, role, is_clustered, contents) = answer;
+        let (is_near_maxmemory, bytes, keys, flushes) = contents;
         if role != "master" {
             return Err(RedisError::from((ErrorKind::Client, "the server is a replica")));
         }
@@ -75,6 +77,7 @@ impl Master {
             is_near_maxmemory,
             bytes,
             keys,
+            flushes,
         })
     }
 

@@ -34,8 +34,8 @@ use crate::dial::Dialer;
 use crate::hub::{Refusal, Watch};
 use crate::metrics::Metrics;
 use crate::store::{
-    Ack, Address, Budget, Departure, Fetch, Join, Joined, Outgoing, Page, Place, Reading, Reply,
-    Sender, Sent, Store, Who, answer,
+    Ack, Address, Budget, Departure, Join, Joined, Outgoing, Page, Place, Reading, Reply, Sender,
+    Sent, Store, Who, answer,
 };
 use crate::{Config, StartError};
 
@@ -136,8 +136,12 @@ impl Store for RedisStore {
         later(self.node.close(place, note))
     }
 
-    fn fetch(&self, address: Address, who: Who, mode: Fetch, budget: Budget) -> Reply<'_, Page> {
-        later(self.node.fetch(address, who, mode, budget))
+    fn peek(&self, address: Address, who: Who, budget: Budget) -> Reply<'_, (u64, Page)> {
+        later(self.node.peek(address, who, budget))
+    }
+
+    fn remove(&self, address: Address, who: Who, through: (u64, u64)) -> Reply<'_, Option<u64>> {
+        later(self.node.remove(address, who, through))
     }
 
     fn fault(&self) -> Option<&'static str> {

@@ -35,12 +35,13 @@ impl Node {
             name(command, join.who).arg((holder, previous.unwrap_or(0), if_held, most_holders));
             command.arg(join.resume).arg((self.may_create(), may_bind)).arg(bind);
         };
-        let answer: (u8, u64, u32, u64, u64, RawPresence, Option<Bytes>, u8) =
+        let answer: (u8, u64, u32, u64, u64, RawPresence, Option<Bytes>, u8, u32) =
             self.call(join.address, "join", arguments).await?;
-        let (seat, epoch, arrival, inbox_head, outbox_head, peer, bound, closed_by) = answer;
+        let (seat, epoch, arrival, inbox_head, outbox_head, peer, bound, closed_by, mail) = answer;
         let place = Place { address: join.address, seat: numbered(seat), epoch, holder, arrival };
         let (peer, closed) = (presence(peer), closed_by != 0);
-        Ok(Joined { place, inbox_head, outbox_head, peer, bound, closed })
+        let has_backlog = closed || mail > 0;
+        Ok(Joined { place, inbox_head, outbox_head, peer, bound, closed, has_backlog })
     }
 
     pub async fn send(&self, sender: Sender, message: Outgoing) -> Result<Sent, Refusal> {
@@ -112,19 +113,26 @@ impl Node {
         self.call(place.address, "close", arguments).await
     }
 
-    pub async fn fetch(
+    pub async fn peek(
         &self,
         address: Address,
         who: Who,
-        mode: Fetch,
         budget: Budget,
-    ) -> Result<Page, Refusal> {
-        let mode = if mode == Fetch::Take { "take" } else { "peek" };
+    ) -> Result<(u64, Page), Refusal> {
         let arguments = |command: &mut Cmd| {
-            name(command, who).arg((mode, budget.messages, budget.bytes));
+            name(command, who).arg((budget.messages, budget.bytes));
         };
-        let (messages, more) = self.call(address, "fetch", arguments).await?;
-        Ok(page(messages, more))
+        let (epoch, messages, more) = self.call(address, "peek", arguments).await?;
+        Ok((epoch, page(messages, more)))
+    }
+
+    pub async fn remove(
+        &self,
+        address: Address,
+        who: Who,
+        through: (u64, u64),
+    ) -> Result<Option<u64>, Refusal> {
+        self.call(address, "remove", |command| _ = name(command, who).arg(through)).await
     }
 
     fn may_create(&self) -> bool {

@@ -78,12 +78,16 @@ impl Bench {
         self.nodes[0].send(Sender::Visitor(self.address, who), message).await
     }
 
-    pub async fn fetch(&self, who: Who, mode: Fetch) -> Vec<String> {
-        texts(&self.nodes[1].fetch(self.address, who, mode, Budget::ALL).await.unwrap())
+    pub async fn peek(&self, who: Who) -> Vec<String> {
+        texts(&self.nodes[1].peek(self.address, who, Budget::ALL).await.unwrap().1)
+    }
+
+    pub async fn take(&self, seat: Seat) -> Vec<String> {
+        texts(&take(&*self.nodes[1], self.address, Who::Seat(seat), Budget::ALL).await.unwrap())
     }
 
     pub async fn waiting_for(&self, seat: Seat) -> Vec<String> {
-        self.fetch(Who::Seat(seat), Fetch::Peek).await
+        self.peek(Who::Seat(seat)).await
     }
 }
 

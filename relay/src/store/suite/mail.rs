@@ -89,7 +89,7 @@ async fn racing_takers_get_each_message_once(kind: Kind) {
     let sent: Vec<_> = (100..200).map(|number| number.to_string()).collect();
     let races = sent.iter().map(|payload| async move {
         bench.visit(Who::Seat(Dapp), text(payload)).await.unwrap();
-        bench.fetch(Who::Seat(Wallet), Fetch::Take).await
+        bench.take(Wallet).await
     });
     let mut taken = join_all(races).await.concat();
     taken.sort();
@@ -101,7 +101,7 @@ async fn a_replacing_send_leaves_only_itself(kind: Kind) {
     for payload in ["old", "new"] {
         bench.visit(Who::Seat(Dapp), Outgoing { replace: true, ..text(payload) }).await.unwrap();
     }
-    assert_eq!(bench.fetch(Who::Seat(Wallet), Fetch::Take).await, ["new"]);
+    assert_eq!(bench.take(Wallet).await, ["new"]);
     assert!(bench.waiting_for(Wallet).await.is_empty());
 }
 

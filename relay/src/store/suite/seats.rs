@@ -70,12 +70,12 @@ async fn the_first_two_clients_own_the_seats(kind: Kind) {
     let bench = Bench::new(kind, |_| {}).await;
     let [a, third] = [b"a", b"c"].map(|id| Who::client(id));
     bench.visit(a, text("for b")).await.unwrap();
-    assert!(bench.fetch(a, Fetch::Peek).await.is_empty());
-    assert_eq!(bench.fetch(third, Fetch::Peek).await, ["for b"]);
+    assert!(bench.peek(a).await.is_empty());
+    assert_eq!(bench.peek(third).await, ["for b"]);
     assert_eq!(bench.try_join(1, bench.client("b")).await.unwrap().mail().await, ["for b"]);
     assert_eq!(bench.try_join(0, bench.client("c")).await.err(), Some(Refusal::SeatTaken));
     assert_eq!(bench.visit(third, text("x")).await, Err(Refusal::SeatTaken));
-    let peeked = bench.nodes[0].fetch(bench.address, third, Fetch::Peek, Budget::ALL).await;
+    let peeked = bench.nodes[0].peek(bench.address, third, Budget::ALL).await;
     assert_eq!(peeked.err(), Some(Refusal::SeatTaken));
 }
 

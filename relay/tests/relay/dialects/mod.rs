@@ -4,5 +4,5 @@
 mod qrl;
 mod qrl_polling;
 mod radix;
-mod raw;
+pub mod raw;
 mod walletconnect;

@@ -1,5 +1,6 @@
 //! Two nodes on real Redis, with things going wrong under load.
 
+mod lost_answers;
 mod nodes;
 mod outages;
 mod topologies;

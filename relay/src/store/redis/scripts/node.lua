@@ -7,10 +7,14 @@ if operation == 'probe' then
   local incarnation = current_incarnation()
   local maxmemory = tonumber(info('memory', 'maxmemory') or 0)
   local is_near_maxmemory = maxmemory > 0 and tonumber(info('memory', 'used_memory')) > 0.8 * maxmemory
+  -- This figure wraps around when the server overrates its own overhead.
+  local dataset = tonumber(info('memory', 'used_memory_dataset') or 0)
+  if dataset > 2 ^ 53 then dataset = 0 end
+  local flushes = (info('commandstats', 'cmdstat_flushall') or '') .. (info('commandstats', 'cmdstat_flushdb') or '')
   return {
     now, incarnation, inbox(node, incarnation), redis.call('PUBLISH', inbox(node, incarnation), 0),
     info('replication', 'role'), info('cluster', 'cluster_enabled') or '0',
-    { is_near_maxmemory and 1 or 0, info('memory', 'used_memory_dataset') or '0', redis.call('DBSIZE') },
+    { is_near_maxmemory and 1 or 0, dataset, redis.call('DBSIZE'), flushes },
   }
 end
 

@@ -25,7 +25,8 @@ function operations.join(who, id, previous, if_held, most_holders, epoch, offset
     nudge(peer)
   end
   if epoch == channel.epoch then remove_through(seat, tonumber(offset)) end
-  return { seat, channel.epoch, side.arrivals, side.head, peer.head, presence(peer), bound, channel.closed_by or 0 }
+  local closed_by = channel.closed_by or 0
+  return { seat, channel.epoch, side.arrivals, side.head, peer.head, presence(peer), bound, closed_by, #side.mail }
 end
 
 local function store(seat, offset, ack, lifetime, most, most_while_away, most_bytes, replace, wake, has_room, payload)
@@ -122,14 +123,20 @@ function operations.close(seat, epoch, id, arrival, tombstone_ttl, note)
   return 1
 end
 
-function operations.fetch(who, mode, ...)
-  if not channel then return { {}, 0 } end
+function operations.peek(who, ...)
+  if not channel then return { 0, {}, 0 } end
   local seat, refusal = seat_of(who)
   if not seat then return nil, refusal end
-  local messages, more, last = page(seat, 0, math.huge, ...)
-  if not messages then return { {}, 1 } end
-  if mode == 'take' then remove_through(seat, last) end
-  return { messages, more }
+  local messages, more = page(seat, 0, math.huge, ...)
+  return { channel.epoch, messages or {}, messages and more or 1 }
+end
+
+function operations.remove(who, epoch, last)
+  local seat = channel and channel.epoch == epoch and seat_of(who)
+  local first = seat and channel.sides[seat].mail[1]
+  if not first or first[OFFSET] > tonumber(last) then return end
+  remove_through(seat, tonumber(last))
+  return first[OFFSET]
 end
 
 -- The node has stopped waiting and told its client so. Acting now could undo what that client did next.

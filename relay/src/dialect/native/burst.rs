@@ -1,0 +1,119 @@
+//! Frames that arrived together and concern different slots, carried out at once, so that a socket
+//! with thousands of channels does not wait for a remote store once for each.
+
+use std::task::{Context, Poll, Waker};
+
+use futures_util::FutureExt;
+use futures_util::future::join_all;
+use pairwire_proto::wire::{ClientFrame, SendFlags};
+
+use super::{Native, join, outgoing};
+use crate::limits::Rate;
+use crate::socket::{FREE_TRANSIT_BYTES, Incoming, Link, Session, Transport};
+use crate::store::{Ack, Join, Outgoing};
+
+const MOST_FRAMES: usize = 64;
+
+/// Frames whose order among themselves cannot matter: either joins and leaves, or sends and
+/// acknowledgements, with no slot and no channel twice.
+#[derive(Default)]
+struct Burst {
+    slots: Vec<u32>,
+    joins: Vec<(u32, Join)>,
+    leaves: Vec<u32>,
+    acks: Vec<(u32, Ack)>,
+    sends: Vec<((u32, u64, SendFlags), Outgoing)>,
+}
+
+impl Native {
+    /// Takes up `first` and what has been read behind it. Returns the message that ended the burst
+    /// by not fitting in, which is to be handled next.
+    pub(super) async fn receive_burst(
+        &mut self,
+        link: &mut Link<Self>,
+        first: Incoming,
+    ) -> Option<Incoming> {
+        let (mut burst, mut next) = (Burst::default(), Some(first));
+        while next.take_if(|message| burst.add(link, message)).is_some() {
+            if burst.slots.len() < MOST_FRAMES {
+                next = read_ahead(link);
+            }
+        }
+        if !burst.leaves.is_empty() {
+            self.release(link);
+        }
+        for (slot, outcome) in link.client.join_and_leave(burst.joins, &burst.leaves).await {
+            self.answer_join(link, slot, outcome).await;
+        }
+        link.client.ack_all(&burst.acks).await;
+        let client = &link.client;
+        let sends = burst.sends.into_iter().map(|(head, message)| {
+            async move { client.send(&head.0, message).await }.map(move |sent| (head, sent))
+        });
+        for ((slot, offset, flags), outcome) in join_all(sends).await {
+            match outcome {
+                Ok(_) => self.confirm(link, slot, offset, flags),
+                Err(refusal) => self.refuse(link, slot, offset, refusal).await,
+            }
+        }
+        next
+    }
+}
+
+impl Burst {
+    /// Returns whether the message fits in.
+    fn add(&mut self, link: &Link<Native>, message: &Incoming) -> bool {
+        // A large message counts as in transit only until the next is read.
+        if message.is_text || message.bytes.len() > FREE_TRANSIT_BYTES {
+            return false;
+        }
+        let is_new = |slot: u32| slot != 0 && !self.slots.contains(&slot);
+        let may_seat = self.acks.is_empty() && self.sends.is_empty();
+        let may_carry = self.joins.is_empty() && self.leaves.is_empty();
+        let slot = match ClientFrame::decode(message.bytes.clone()) {
+            Ok(ClientFrame::Join { slot, seat, key, epoch, offset })
+                if may_seat && is_new(slot) =>
+            {
+                let join = join(&key, seat, (epoch, offset));
+                if self.joins.iter().any(|(_, other)| other.address == join.address) {
+                    return false;
+                }
+                self.joins.push((slot, join));
+                slot
+            }
+            Ok(ClientFrame::Leave { slot }) if may_seat && is_new(slot) => {
+                self.leaves.push(slot);
+                slot
+            }
+            Ok(ClientFrame::Ack { slot, offset }) if may_carry && is_new(slot) => {
+                self.acks.push((slot, Ack::Through(offset)));
+                slot
+            }
+            Ok(ClientFrame::Send { slot, flags, offset, ack, payload })
+                if may_carry && is_new(slot) =>
+            {
+                let message = outgoing(link, slot, flags, (offset, ack), payload);
+                self.sends.push(((slot, offset, flags), message));
+                slot
+            }
+            _ => return false,
+        };
+        self.slots.push(slot);
+        true
+    }
+}
+
+/// The next message, if all of it has been read and the address's frame rate allows it.
+fn read_ahead(link: &mut Link<Native>) -> Option<Incoming> {
+    if !link.transport.has_unread() || link.client.caller.spend(Rate::Frames, 1).is_err() {
+        return None;
+    }
+    match link.transport.poll_receive(&mut Context::from_waker(Waker::noop())) {
+        Poll::Ready(Ok(message)) => message,
+        Poll::Ready(Err(end)) => {
+            link.end(end);
+            None
+        }
+        Poll::Pending => None,
+    }
+}
