@@ -1,0 +1,82 @@
+//! The contenders side by side, and Pairwire against its targets. What was not measured is left out.
+
+use clap::ValueEnum;
+
+use super::Figure::{self, *};
+use super::Samples;
+use crate::server::Contender::{self, *};
+
+const COLUMNS: [(Figure, &str); 5] = [
+    (Cpu, "CPU a message, µs"),
+    (Socket, "Idle socket, KiB"),
+    (Median, "Paced p50, µs"),
+    (P99, "Paced p99, µs"),
+    (PacedCpu, "Paced CPU, µs"),
+];
+
+/// A figure, whose it is, the contender that it is divided by, and the most that it should be.
+type Row = (&'static str, Figure, Contender, Option<Contender>, Option<f64>);
+
+#[rustfmt::skip]
+const ROWS: &[Row] = &[
+    ("CPU a message, native ÷ NATS", Cpu, Native, Some(Nats), Some(0.5)),
+    ("CPU a message, native ÷ uWebSockets", Cpu, Native, Some(Floor), Some(1.3)),
+    ("CPU a message, Socket.IO ÷ Node", Cpu, Socketio, Some(Node), Some(0.4)),
+    ("Idle socket, native, KiB", Socket, Native, None, Some(8.0)),
+    ("Idle socket, Socket.IO ÷ Node", Socket, Socketio, Some(Node), Some(0.5)),
+    ("Paced p99, native ÷ NATS", P99, Native, Some(Nats), Some(1.0)),
+    ("Paced p99, Socket.IO ÷ NATS", P99, Socketio, Some(Nats), Some(1.0)),
+    ("Idle channel with no socket, bytes", Channel, Native, None, Some(512.0)),
+    ("10 × sockets: memory a socket, growth", SocketGrowth, Native, None, Some(1.2)),
+    ("10 × sockets, all busy: CPU a message, growth", CpuGrowthWithSockets, Native, None, Some(1.2)),
+    ("The same for uWebSockets", CpuGrowthWithSockets, Floor, None, None),
+    ("10 × channels: memory a channel, growth", ChannelGrowth, Native, None, Some(1.2)),
+    ("10 × channels: CPU a message, growth", CpuGrowthWithChannels, Native, None, Some(1.2)),
+    ("10 × payload: CPU a byte, growth", ByteCpuGrowthWithPayload, Native, None, Some(1.2)),
+    ("10 × payload: CPU a message, growth", CpuGrowthWithPayload, Native, None, None),
+    ("The same for uWebSockets", CpuGrowthWithPayload, Floor, None, None),
+    ("After 1 MiB messages: memory ÷ idle, worst of five", AfterLarge, Native, None, Some(1.2)),
+    ("After 1 MiB messages: memory, fifth time ÷ first", LargeClimb, Native, None, Some(1.0)),
+    ("Redis, one node: round trips a message", RedisCalls, Native, None, Some(1.0)),
+    ("Redis, one node: calls pipelined into one read", RedisCallsPerRead, Native, None, None),
+    ("Redis, one node: the node's CPU a message, µs", RedisNodeCpu, Native, None, None),
+    ("Redis, one node: Redis's CPU a message, µs", RedisCpu, Native, None, None),
+    ("Redis, two nodes: round trips to store and deliver", SplitRedisCalls, Native, None, None),
+    ("Redis, two nodes: the nodes' CPU a message, µs", SplitRedisNodeCpu, Native, None, None),
+    ("Redis, two nodes: Redis's CPU a message, µs", SplitRedisCpu, Native, None, None),
+    ("Client: CPU of a pairing, both sides, µs", Pairing, Native, None, Some(1000.0)),
+    ("Client: CPU of a request and its answer, both sides, µs", Request, Native, None, Some(100.0)),
+];
+
+pub fn tables(samples: &Samples) -> String {
+    let headings = ["Server"].into_iter().chain(COLUMNS.map(|(_, heading)| heading));
+    let contenders = Contender::value_variants().iter().filter_map(|one| compare(samples, *one));
+    let targets = ROWS.iter().filter_map(|row| judge(samples, row));
+    table(headings.collect(), contenders.collect())
+        + &table(vec!["Measure", "Result", "At most", "Target"], targets.collect())
+}
+
+fn compare(samples: &Samples, contender: Contender) -> Option<String> {
+    let spreads = COLUMNS.map(|(figure, _)| samples.get(figure, contender));
+    let cells = spreads.map(|spread| spread.map(|spread| spread.to_string()).unwrap_or_default());
+    let is_measured = spreads.iter().any(Option::is_some);
+    is_measured.then(|| format!("{} | {}", contender.name(), cells.join(" | ")))
+}
+
+fn judge(samples: &Samples, &(name, figure, of, to, limit): &Row) -> Option<String> {
+    let spread = to.map_or(samples.get(figure, of), |to| samples.ratio(figure, of, to))?;
+    let Some(limit) = limit else { return Some(format!("{name} | {spread} | |")) };
+    // Judged as it is printed.
+    let scale = 10f64.powi(spread.decimals() as i32);
+    let verdict =
+        if (spread.median * scale).round() / scale <= limit { "met" } else { "**missed**" };
+    Some(format!("{name} | {spread} | {limit} | {verdict}"))
+}
+
+fn table(headings: Vec<&str>, rows: Vec<String>) -> String {
+    if rows.is_empty() {
+        return String::new();
+    }
+    let body: String = rows.iter().map(|row| format!("| {row} |\n")).collect();
+    format!("\n| {} |\n|{}\n{body}", headings.join(" | "), "---|".repeat(headings.len()))
+}
