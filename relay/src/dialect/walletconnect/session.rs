@@ -1,5 +1,6 @@
 //! One WalletConnect socket. A subscription is a seat, shared with the client's other sockets.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use sha2::{Digest, Sha256};
@@ -18,6 +19,7 @@ use crate::store::{Ack, Departure, IfHeld, Join, Message, Outgoing, Who};
 
 /// An SDK may dial well before it has a topic, and a publisher never needs to join.
 const JOIN_TIMEOUTS_TO_FIRST_CALL: u32 = 10;
+const JOINS_AT_ONCE: usize = 64;
 
 pub(super) struct WalletConnect {
     who: Who,
@@ -100,10 +102,13 @@ impl WalletConnect {
         Ok(b"true".into())
     }
 
+    fn join(&self, topic: &Topic) -> Join {
+        Join::new(topic.address(), self.who, IfHeld::Share)
+    }
+
     async fn subscribe(&mut self, link: &mut Link<Self>, topic: &Topic) -> Result<(), Refusal> {
         if link.client.place(topic).is_none() {
-            let join = Join::new(topic.address(), self.who, IfHeld::Share);
-            link.client.join(topic.clone(), join).await?;
+            link.client.join(topic.clone(), self.join(topic)).await?;
             self.subscriptions.add(topic);
         }
         Ok(())
@@ -114,12 +119,20 @@ impl WalletConnect {
         link: &mut Link<Self>,
         topics: &[Topic],
     ) -> Result<Vec<u8>, Fault> {
-        for topic in topics {
-            match self.subscribe(link, topic).await {
-                // One topic that two others own must not cost the client all its sessions.
-                Ok(()) | Err(Refusal::SeatTaken) => {}
-                Err(refusal) => return Err(refusal.into()),
+        for topics in topics.chunks(JOINS_AT_ONCE) {
+            let mut seen = HashSet::new();
+            let new = topics.iter().filter(|t| link.client.place(t).is_none() && seen.insert(*t));
+            let joins = new.map(|topic| (topic.clone(), self.join(topic))).collect();
+            let mut failure = None;
+            for (topic, outcome) in link.client.join_and_leave(joins, &[]).await {
+                match outcome {
+                    Ok(_) => self.subscriptions.add(&topic),
+                    // One topic that two others own must not cost the client all its sessions.
+                    Err(Refusal::SeatTaken) => {}
+                    Err(refusal) => failure = Some(refusal),
+                }
             }
+            failure.map_or(Ok(()), Err)?;
         }
         let mut json = Vec::new();
         push_array(&mut json, topics, |json, topic| json.extend(subscription_id(topic).bytes()));
