@@ -42,6 +42,15 @@ impl Meter {
         ticket.set(1).then_some(ticket)
     }
 
+    fn is_at_most_half_full(&self) -> bool {
+        self.used() <= self.ceiling / 2
+            && self.whole.as_ref().is_none_or(|whole| whole.is_at_most_half_full())
+    }
+
+    fn lowest_ceiling(&self) -> usize {
+        self.whole.as_ref().map_or(usize::MAX, |whole| whole.lowest_ceiling()).min(self.ceiling)
+    }
+
     fn take(&self, amount: usize) -> bool {
         let grow = |used: usize| used.checked_add(amount).filter(|sum| *sum <= self.ceiling);
         if self.used.fetch_update(Relaxed, Relaxed, grow).is_err() {
@@ -72,6 +81,13 @@ impl Charge {
         }
         self.amount = amount;
         true
+    }
+
+    /// Grows by `amount`, or by all that there can be, for something that is able to wait. That
+    /// leaves half of the meter to what is not. Returns by how much it grew.
+    pub fn reserve(&mut self, amount: usize) -> Option<usize> {
+        let amount = amount.min(self.meter.lowest_ceiling());
+        (self.meter.is_at_most_half_full() && self.set(self.amount + amount)).then_some(amount)
     }
 }
 

@@ -70,46 +70,40 @@ mod on_redis {
     use pairwire_test_support::{RedisServer, until};
 
     use super::*;
+    use crate::redis_link::RedisLink;
     use crate::wire::unhurried_send;
 
-    async fn start() -> (RedisServer, RelayProcess) {
-        let redis = RedisServer::start(&[]).await;
-        let flags = ["--store", &redis.url(), "--store-timeout", "2m", "--node-timeout", "1h"];
+    async fn start(store: &str) -> RelayProcess {
+        let flags = ["--store", store, "--store-timeout", "2m", "--node-timeout", "1h"];
         let relay = RelayProcess::start(&flags).await;
         relay.ready().await;
-        (redis, relay)
-    }
-
-    /// Checks that the calls for all `frames` reach Redis before it has answered any.
-    async fn write_at_once(redis: &RedisServer, to: &mut NativeClient, frames: Vec<ClientFrame>) {
-        redis.cli(&["CLIENT", "PAUSE", "120000", "WRITE"]).await;
-        // The keys and common arguments of one call are longer than this.
-        let least_bytes = 300 * (frames.len() - 1);
-        write_together(to, frames).await;
-        until("the calls to pile up", async || {
-            let clients = redis.cli(&["CLIENT", "LIST"]).await;
-            let waiting = clients.split(' ').filter_map(|field| field.strip_prefix("qbuf="));
-            waiting.map(|bytes| bytes.parse::<usize>().unwrap()).sum::<usize>() > least_bytes
-        })
-        .await;
-        redis.cli(&["CLIENT", "UNPAUSE"]).await;
+        relay
     }
 
     #[tokio::test]
     async fn frames_for_different_slots_do_not_wait_for_each_other() {
-        let (redis, relay) = start().await;
+        let redis = RedisServer::start(&[]).await;
+        let link = RedisLink::start(&redis).await;
+        let relay = start(&link.url).await;
         let mut backend = relay.client().await;
-        let joins = (1..=30).map(|slot| join(slot, &random_key(), Wallet));
-        write_at_once(&redis, &mut backend, joins.collect()).await;
-        read_until(&mut backend, 30, is_live).await;
-        let sends = (1..=30).map(|slot| unhurried_send(slot, 1, 0, b"answer"));
-        write_at_once(&redis, &mut backend, sends.collect()).await;
-        read_until(&mut backend, 30, |f| matches!(f, RelayFrame::Stored { offset: 1, .. })).await;
+        let joins: Vec<_> = (1..=30).map(|slot| join(slot, &random_key(), Wallet)).collect();
+        let sends = (1..=30).map(|slot| unhurried_send(slot, 1, 0, b"answer")).collect();
+        for frames in [joins, sends] {
+            redis.process.signal("STOP");
+            // The keys and common arguments of a call are longer than 300 bytes.
+            let all_calls = link.bytes_of_calls() + 300 * frames.len();
+            write_together(&mut backend, frames).await;
+            until("the calls to pile up", async || link.bytes_of_calls() > all_calls).await;
+            redis.process.signal("CONT");
+            let is_done = |f: &_| is_live(f) || matches!(f, RelayFrame::Stored { offset: 1, .. });
+            read_until(&mut backend, 30, is_done).await;
+        }
     }
 
     #[tokio::test]
     async fn frames_for_one_slot_or_one_seat_keep_their_order() {
-        let (_redis, relay) = start().await;
+        let redis = RedisServer::start(&[]).await;
+        let relay = start(&redis.url()).await;
         let (mut backend, keys) = (relay.client().await, [(); 40].map(|()| random_key()));
         let story = |(slot, key)| {
             [

@@ -16,7 +16,7 @@ use crate::access::status;
 use crate::traffic::Traffic;
 use crate::wire::{close_code, pair, unhurried_send};
 
-const MIB: usize = 1024 * 1024;
+pub const MIB: usize = 1024 * 1024;
 
 fn join(slot: u32) -> ClientFrame {
     ClientFrame::Join { slot, seat: Dapp, key: random_key(), epoch: 0, offset: 0 }
@@ -30,15 +30,7 @@ async fn refusal(client: &mut NativeClient, frame: ClientFrame) -> (ErrorCode, u
     }
 }
 
-/// A client that has sent all but the last byte of a large message.
-async fn half_sent(relay: &RelayProcess) -> NativeClient {
-    let frame = [&[0x82, 0xff][..], &(MIB as u64).to_be_bytes(), &vec![0; 4 + MIB - 1]].concat();
-    let mut client = relay.client().await;
-    client.socket.get_mut().write_all(&frame).await.unwrap();
-    client
-}
-
-async fn until_counted(relay: &RelayProcess, metric: &str, reason: &str) {
+pub async fn until_counted(relay: &RelayProcess, metric: &str, reason: &str) {
     until(reason, async || relay.metric(metric, reason).await > 0.0).await;
 }
 
@@ -116,31 +108,6 @@ async fn a_socket_that_never_finishes_its_handshake_or_never_joins_is_dropped() 
     }
     let relay = RelayProcess::start(&["--join-timeout", "100ms"]).await;
     assert_eq!(close_code(&mut relay.client().await).await, Some(1008));
-}
-
-#[tokio::test]
-async fn half_sent_messages_cannot_hold_more_than_the_bytes_in_transit() {
-    let relay = RelayProcess::start(&["--max-transit-bytes", "1MiB"]).await;
-    let first = half_sent(&relay).await;
-    let in_transit = async || relay.metric("pairwire_transit_bytes", "").await as usize;
-    until("the first to be read", async || in_transit().await > MIB * 9 / 10).await;
-    let mut second = half_sent(&relay).await;
-    assert_eq!(close_code(&mut second).await, Some(1013));
-    let (mut dapp, _wallet) = pair(&relay, &relay).await;
-    dapp.send(1, 1, b"small messages still pass").await.unwrap();
-    drop((first, second));
-    until("the bytes to be freed", async || in_transit().await == 0).await;
-}
-
-#[tokio::test]
-async fn one_address_cannot_take_all_the_bytes_in_transit() {
-    let relay =
-        RelayProcess::start(&["--bytes-per-minute", "1MiB", "--mailbox-bytes", "1MiB"]).await;
-    let mut clients = Vec::new();
-    for _ in 0..3 {
-        clients.push(half_sent(&relay).await);
-    }
-    until_counted(&relay, "pairwire_disconnects_total", "overloaded").await;
 }
 
 #[tokio::test]

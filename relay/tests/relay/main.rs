@@ -9,9 +9,12 @@ mod dialects;
 mod faults;
 mod limits;
 mod operation;
+#[cfg(feature = "redis")]
+mod redis_link;
 mod reference;
 mod settings;
 mod tls;
 mod traffic;
+mod transit;
 mod webhook;
 mod wire;

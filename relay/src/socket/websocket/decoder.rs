@@ -48,6 +48,16 @@ impl Decoder {
         self.is_text.map(|_| self.message.len())
     }
 
+    /// The most that the message under way can grow to.
+    pub fn expected(&self) -> usize {
+        match self.frame {
+            Some(Frame { opcode: OpCode::Data(_), is_final: true, remaining, .. }) => {
+                self.message.len() + remaining
+            }
+            _ => self.max_message,
+        }
+    }
+
     /// Consumes `input` up to the end of the next frame, or all of it if no frame ends there.
     pub fn feed(&mut self, input: &mut &[u8]) -> Result<Option<Item>, End> {
         let mut frame = match self.frame.take() {

@@ -15,7 +15,7 @@ use std::time::Duration;
 
 use bytes::{Buf, Bytes};
 use tokio::io::{AsyncRead, AsyncWriteExt, ReadBuf};
-use tokio::time::Instant;
+use tokio::time::{Instant, Sleep, sleep};
 use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 
 use self::decoder::{Decoder, Item};
@@ -28,6 +28,7 @@ use crate::server::Stream;
 const READ_BYTES: usize = 32 * 1024;
 /// How long one message may take to arrive.
 const MESSAGE_TIMEOUT: Duration = Duration::from_secs(120);
+const ROOM_RETRY: Duration = Duration::from_millis(250);
 
 thread_local! {
     static SCRATCH: RefCell<Box<[u8]>> = RefCell::new(vec![0; READ_BYTES].into());
@@ -38,9 +39,18 @@ pub(crate) struct WebSocket {
     decoder: Decoder,
     /// Read, but past the end of the last frame handed out.
     unread: Bytes,
-    message_deadline: Option<Instant>,
+    /// Set while a message has arrived in part.
+    arrival: Option<Box<Arrival>>,
     output: Output,
     transit: Charge,
+}
+
+/// A large message is read only once all of it has a place among the bytes in transit. Until then
+/// it waits in the network, so that many at once neither fill memory nor block each other halfway.
+struct Arrival {
+    deadline: Instant,
+    reserved: Option<usize>,
+    retry: Option<Pin<Box<Sleep>>>,
 }
 
 impl WebSocket {
@@ -75,6 +85,10 @@ impl WebSocket {
     }
 
     fn poll_item(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Item>, End>> {
+        if let Some(retry) = self.arrival.as_mut().and_then(|arrival| arrival.retry.as_mut()) {
+            // Counts as a sign of life, since the silence is of our own making.
+            return retry.as_mut().poll(cx).map(|()| Ok(None));
+        }
         if self.unread.is_empty() {
             return poll_read(&mut self.stream, cx, |mut input| {
                 let item = self.decoder.feed(&mut input)?;
@@ -91,34 +105,44 @@ impl WebSocket {
         Poll::Ready(item)
     }
 
-    fn check_pace(&mut self) -> Result<(), End> {
-        if self.decoder.unfinished().is_none() {
-            self.message_deadline = None;
+    fn track_arrival(&mut self) -> Result<(), End> {
+        let Some(arrived) = self.decoder.unfinished() else {
+            self.arrival = None;
             return Ok(());
-        }
+        };
         let now = Instant::now();
-        let deadline = *self.message_deadline.get_or_insert(now + MESSAGE_TIMEOUT);
-        if now < deadline { Ok(()) } else { Err(End::TooSlow) }
+        let arrival = self.arrival.get_or_insert_with(|| {
+            Box::new(Arrival { deadline: now + MESSAGE_TIMEOUT, reserved: None, retry: None })
+        });
+        if now >= arrival.deadline {
+            return Err(if arrival.retry.is_some() { End::Overloaded } else { End::TooSlow });
+        }
+        if arrived > FREE_TRANSIT_BYTES && arrival.reserved.is_none() {
+            arrival.reserved = self.transit.reserve(self.decoder.expected() - FREE_TRANSIT_BYTES);
+            arrival.retry = arrival.reserved.is_none().then(|| Box::pin(sleep(ROOM_RETRY)));
+        }
+        Ok(())
     }
 
     fn charge_transit(&mut self, in_hand: usize) -> Result<(), End> {
-        let held = self.decoder.unfinished().unwrap_or(0) + in_hand + self.output.len();
-        let fits = self.transit.set(held.saturating_sub(FREE_TRANSIT_BYTES));
-        if fits { Ok(()) } else { Err(End::Overloaded) }
+        let reserved = self.arrival.as_ref().and_then(|arrival| arrival.reserved).unwrap_or(0);
+        let held = (in_hand + self.output.len()).saturating_sub(FREE_TRANSIT_BYTES);
+        if self.transit.set(reserved + held) { Ok(()) } else { Err(End::Overloaded) }
     }
 }
 
 impl Transport for WebSocket {
     fn poll_receive(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Incoming>, End>> {
         let item = self.poll_item(cx)?;
+        if item.is_ready() {
+            self.track_arrival()?;
+        }
         // A whole message counts until the next poll, as it may wait that long for the store.
         self.charge_transit(match &item {
             Poll::Ready(Some(Item::Message(message))) => message.bytes.len(),
             _ => 0,
         })?;
-        let item = ready!(item);
-        self.check_pace()?;
-        Poll::Ready(match item {
+        Poll::Ready(match ready!(item) {
             Some(Item::Message(message)) => Ok(Some(message)),
             Some(Item::Ping(body)) => {
                 self.output.push(OpCode::Control(Control::Pong), &[&body], Bytes::new());
@@ -153,7 +177,7 @@ impl Transport for WebSocket {
             End::Draining | End::SeatLost => 1012,
             End::Overloaded => 1013,
         };
-        self.decoder = Decoder::new(0);
+        (self.decoder, self.arrival) = (Decoder::new(0), None);
         self.close(code, end.name()).await;
     }
 }

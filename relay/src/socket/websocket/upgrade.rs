@@ -42,7 +42,7 @@ impl Upgrade {
                 stream: parts.io.into_inner(),
                 decoder: Decoder::new(max_message),
                 unread: Bytes::copy_from_slice(&parts.read_buf),
-                message_deadline: None,
+                arrival: None,
                 output: Output::default(),
                 transit,
             }));
