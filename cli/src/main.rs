@@ -1,6 +1,7 @@
 //! The `pairwire` command: arguments and output around `pairwire-client`.
 
 mod dapp;
+mod demo;
 mod failure;
 mod key;
 mod output;
@@ -36,6 +37,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Pair and sign through an embedded relay, and show what each party saw
+    Demo,
     /// Be a dApp: show a QR code, then send the requests typed on standard input
     Dapp(Box<dapp::Args>),
     /// Be a wallet: pair with a dApp's code, then answer its requests
@@ -68,6 +71,7 @@ fn main() -> ExitCode {
 
 async fn run(command: Command, output: Output) -> Result<(), Failure> {
     match command {
+        Command::Demo => demo::run(output).await,
         Command::Dapp(args) => dapp::run(*args, output).await,
         Command::Wallet(args) => wallet::run(*args, output).await,
         Command::Key(args) => key::run(args, output),
