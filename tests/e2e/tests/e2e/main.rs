@@ -9,12 +9,16 @@
 
 mod capabilities;
 mod codes;
+mod command;
 mod deadlines;
 mod ends;
 mod hostile_relay;
 mod limits;
+mod manual;
 mod network;
 mod proxy;
+mod samples;
 mod sessions;
 mod sleeping;
 mod storage;
+mod tls;
