@@ -54,7 +54,7 @@ impl Lanes {
         in_line: bool,
     ) -> Result<Ticket, RpcError> {
         let mut lanes = self.lanes();
-        let lane = lanes.entry(session.clone()).or_insert_with(|| Lane {
+        let lane = lanes.entry(*session).or_insert_with(|| Lane {
             room: Arc::new(Semaphore::new(SESSION_KIB)),
             reads: RateLimiter::direct(self.quota),
             last_in_line: None,

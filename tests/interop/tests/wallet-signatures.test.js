@@ -1,7 +1,7 @@
 // Signatures and keystores, checked by the libraries that dApps use.
 import "../support/loopback-guard.js";
 import assert from "node:assert/strict";
-import { randomBytes } from "node:crypto";
+import { createCipheriv, pbkdf2Sync, randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, test } from "node:test";
@@ -11,7 +11,7 @@ import { ml_dsa87 } from "@noble/post-quantum/ml-dsa.js";
 import { base58 } from "@scure/base";
 import { newWalletFromExtendedSeed } from "@theqrl/wallet.js";
 import { encryptKeystoreJsonSync, Wallet } from "ethers";
-import { bytesToHex, getAddress, hexToBytes, stringToHex, verifyMessage, verifyTypedData } from "viem";
+import { bytesToHex, getAddress, hexToBytes, keccak256, stringToHex, verifyMessage, verifyTypedData } from "viem";
 import { Pairwire } from "../support/pairwire.js";
 import { temporaryFolder } from "../support/program.js";
 import { startRelay } from "../support/relay.js";
@@ -140,6 +140,23 @@ test("a keystore written by ethers opens, but only with its password", async (t)
   const wrong = new Pairwire(t, ["key", "show", keystore], { PAIRWIRE_PASSWORD: "password" });
   assert.match((await wrong.next("error")).message, /password does not open/);
   assert.notEqual(await wrong.exit(), 0);
+});
+
+test("a keystore under PBKDF2 opens to the key that ethers finds in it", async (t) => {
+  const [salt, iv, hex] = [randomBytes(32), randomBytes(16), (bytes) => bytes.toString("hex")];
+  const derived = pbkdf2Sync("password", salt, 1000, 32, "sha256");
+  const sealed = createCipheriv("aes-128-ctr", derived.subarray(0, 16), iv).update(randomBytes(32));
+  const crypto = {
+    cipher: "aes-128-ctr",
+    cipherparams: { iv: hex(iv) },
+    ciphertext: hex(sealed),
+    kdf: "pbkdf2",
+    kdfparams: { c: 1000, dklen: 32, prf: "hmac-sha256", salt: hex(salt) },
+    mac: keccak256(Buffer.concat([derived.subarray(16), sealed])).slice(2),
+  };
+  const keystore = JSON.stringify({ version: 3, crypto });
+  const shown = new Pairwire(t, ["key", "show", fileWith(keystore)], { PAIRWIRE_PASSWORD: "password" });
+  assert.equal((await shown.next("key")).address, Wallet.fromEncryptedJsonSync(keystore, "password").address);
 });
 
 test("ethers opens a keystore that `pairwire key` wrote, which is never written over", async (t) => {

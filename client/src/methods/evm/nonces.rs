@@ -15,7 +15,9 @@ use tokio::time::Instant;
 const NODE_LAG: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
-pub(super) struct Nonces(std::sync::Mutex<HashMap<(u64, Address), Arc<Mutex<Accepted>>>>);
+pub(super) struct Nonces(std::sync::Mutex<ByChainAndSender>);
+
+type ByChainAndSender = HashMap<(u64, Address), Arc<Mutex<Accepted>>>;
 
 /// The nonces that the node has lately accepted, and when.
 #[derive(Default)]
