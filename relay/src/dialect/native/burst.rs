@@ -42,8 +42,13 @@ impl Native {
         if !burst.leaves.is_empty() {
             self.release(link);
         }
+        let has_joins = !burst.joins.is_empty();
         for (slot, outcome) in link.client.join_and_leave(burst.joins, &burst.leaves).await {
             self.answer_join(link, slot, outcome).await;
+        }
+        // Writing finds out that a client has gone, whose further joins would unseat its successor.
+        if has_joins && let Poll::Ready(Err(end)) = link.transport.poll_flush(&mut unwoken()) {
+            link.end(end);
         }
         link.client.ack_all(&burst.acks).await;
         let client = &link.client;
@@ -108,7 +113,7 @@ fn read_ahead(link: &mut Link<Native>) -> Option<Incoming> {
     if !link.transport.has_unread() || link.client.caller.spend(Rate::Frames, 1).is_err() {
         return None;
     }
-    match link.transport.poll_receive(&mut Context::from_waker(Waker::noop())) {
+    match link.transport.poll_receive(&mut unwoken()) {
         Poll::Ready(Ok(message)) => message,
         Poll::Ready(Err(end)) => {
             link.end(end);
@@ -116,4 +121,9 @@ fn read_ahead(link: &mut Link<Native>) -> Option<Incoming> {
         }
         Poll::Pending => None,
     }
+}
+
+/// For a try that need not be woken, since the driver polls again.
+fn unwoken() -> Context<'static> {
+    Context::from_waker(Waker::noop())
 }

@@ -46,6 +46,9 @@ pub(super) struct Report {
     pub flushes: String,
 }
 
+/// The last four fields of a [`Report`].
+type Contents = (bool, u64, u64, String);
+
 struct Sighting {
     incarnation: Arc<str>,
     its_clock: u64,
@@ -61,7 +64,7 @@ impl Master {
     }
 
     pub async fn probe(&self, node: &str) -> RedisResult<Report> {
-        let answer: (u64, String, String, u64, String, bool, (bool, u64, u64, String)) =
+        let answer: (u64, String, String, u64, String, bool, Contents) =
             self.run(self.command(Script::Node).arg(0).arg("probe").arg(node)).await?;
         let (its_clock, incarnation, inbox, listeners, role, is_clustered, contents) = answer;
         let (is_near_maxmemory, bytes, keys, flushes) = contents;
