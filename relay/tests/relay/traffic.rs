@@ -100,6 +100,7 @@ impl Traffic {
     }
 
     /// Checks that no message made from now on is confirmed until `outage` is over.
+    #[cfg(feature = "redis")]
     pub async fn expect_no_confirmations(&self, outage: impl Future) {
         let made: Vec<_> = self.flows.iter().map(|flow| flow.made.load(SeqCst)).collect();
         outage.await;
