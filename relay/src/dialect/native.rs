@@ -27,7 +27,7 @@ pub(super) fn routes() -> Router {
 async fn connect(gate: Gate, upgrade: Upgrade) -> Result<Response, Refusal> {
     let caller = gate.admit(Dialect::Native)?;
     let client = Client::connect(caller.clone())?;
-    let max_message = wire::MAX_HEADER_BYTES + caller.config().max_payload + OVERSIZE_GRACE;
+    let max_message = wire::MAX_HEADER_BYTES + caller.max_payload() + OVERSIZE_GRACE;
     Ok(upgrade.accept(&caller, max_message, |socket| drive(Native::default(), client, socket)))
 }
 
@@ -44,7 +44,7 @@ impl Session for Native {
     fn open(&mut self, link: &mut Link<Self>) {
         let config = link.client.caller.config();
         let hello = RelayFrame::Hello {
-            max_payload: u32::try_from(config.max_payload).unwrap_or(u32::MAX),
+            max_payload: u32::try_from(link.client.caller.max_payload()).unwrap_or(u32::MAX),
             ping_interval_ms: wire_millis(config.ping_interval),
             ping_timeout_ms: wire_millis(config.ping_timeout),
             buffer_ttl_ms: wire_millis(config.buffer_ttl),

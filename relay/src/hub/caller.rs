@@ -3,6 +3,8 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use pairwire_proto::limits::MAX_PAYLOAD_BYTES;
+
 use super::{Hub, Refusal};
 use crate::Config;
 use crate::dialect::Dialect;
@@ -51,13 +53,22 @@ impl Caller {
         refusal
     }
 
+    /// A native client reads no more than the protocol's own limit. A larger message would cut its
+    /// socket, with every session on it, at each join.
+    pub fn max_payload(&self) -> usize {
+        match self.dialect {
+            Dialect::Native => self.config().max_payload.min(MAX_PAYLOAD_BYTES),
+            _ => self.config().max_payload,
+        }
+    }
+
     /// Draws on the address's allowance.
     pub fn spend(&self, rate: Rate, amount: usize) -> Result<(), Refusal> {
         self.counted(self.allowance.spend(rate, amount))
     }
 
     pub(super) async fn store(&self, from: Sender, mut message: Outgoing) -> Result<Sent, Refusal> {
-        let (size, limit) = (message.payload.len(), self.config().max_payload);
+        let (size, limit) = (message.payload.len(), self.max_payload());
         if size > limit {
             return Err(self.refuse(Refusal::PayloadTooLarge { limit }));
         }

@@ -129,7 +129,8 @@ async fn one_socket_holds_many_channels_and_may_move_to_a_fresh_slot() {
 
 #[tokio::test]
 async fn the_largest_payload_passes_and_more_is_refused_by_name_or_by_code() {
-    let relay = RelayProcess::start(&[]).await;
+    // No client reads more than 1 MiB, so more would cut the receiver's socket at every join.
+    let relay = RelayProcess::start(&["--max-payload", "4MiB"]).await;
     let (mut dapp, mut wallet) = pair(&relay, &relay).await;
     let bytes: Vec<u8> = (0..2 * MAX_PAYLOAD_BYTES).map(|index| (index % 251) as u8).collect();
     dapp.write(unhurried_send(1, 1, 0, &bytes[..=MAX_PAYLOAD_BYTES])).await;
