@@ -10,7 +10,8 @@ use crate::engine::EVENT_QUEUE;
 
 /// A client's events, in order. It ends when the client has been shut down.
 ///
-/// It holds 65,536. If nobody reads it, newer notices are dropped, but requests wait in their sessions.
+/// It holds 65,536. If nobody reads it, newer notices are dropped, but requests and the latest accounts
+/// and chain wait in their sessions.
 #[derive(Debug)]
 pub struct Events<E>(mpsc::Receiver<E>);
 

@@ -149,7 +149,7 @@ impl DappHost {
             self.is_announced = true;
             events.push(DappEvent::Connected(Box::new(info.clone())));
         }
-        if is_new_status && status == Status::Disconnected && session.ended().is_none() {
+        if is_new_status && session.is_replaced() {
             events.push(DappEvent::Replaced);
         }
         snapshot.ended = session.ended().cloned();
@@ -171,17 +171,16 @@ impl Host for DappHost {
                 .send_modify(|snapshot| events = self.update(id, session, snapshot));
         }
         events.into_iter().for_each(|event| self.events.send(event));
-        while let Some(notice) = session.next_notice() {
-            match notice {
-                DappNotice::AccountsChanged(accounts) => {
-                    self.events.send(DappEvent::AccountsChanged(accounts))
-                }
-                DappNotice::ChainChanged(chain) => self.events.send(DappEvent::ChainChanged(chain)),
-                DappNotice::Event { name, data } if self.events.is_roomy() => {
-                    self.events.send(DappEvent::WalletEvent { name, data });
-                }
-                DappNotice::Event { .. } | DappNotice::Gap => self.events.send(DappEvent::Gap),
-            }
+        // The wallet decides how many of these there are, so they must not crowd out the outcomes.
+        while self.events.is_roomy()
+            && let Some(notice) = session.next_notice()
+        {
+            self.events.send(match notice {
+                DappNotice::AccountsChanged(accounts) => DappEvent::AccountsChanged(accounts),
+                DappNotice::ChainChanged(chain) => DappEvent::ChainChanged(chain),
+                DappNotice::Event { name, data } => DappEvent::WalletEvent { name, data },
+                DappNotice::Gap => DappEvent::Gap,
+            });
         }
         while let Some(settled) = session.next_settled() {
             let waiter = is_current.then(|| self.waiters.remove(&settled.id)).flatten();
@@ -191,7 +190,7 @@ impl Host for DappHost {
             self.current = None;
             self.events.send(DappEvent::Ended(reason.clone()));
         }
-        true
+        session.thin_notices() == 0
     }
 
     fn connection_lost(&mut self, _relay: RelayUrl, cause: String) {

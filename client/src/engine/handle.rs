@@ -1,27 +1,30 @@
 //! How the public types talk to their engine: by sending it jobs.
 
 use pairwire_proto::session::internal::Session;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot, watch};
 
 use super::{Engine, Host};
 use crate::{Error, SessionId};
 
 pub(super) type Job<H> = Box<dyn FnOnce(&mut Engine<H>) + Send>;
 
-/// The engine stops when the last handle is dropped.
-pub(crate) struct Handle<H: Host>(pub(super) mpsc::Sender<Job<H>>);
+/// Closed once the engine is gone and its store is free.
+type Running = watch::Receiver<()>;
 
-pub(crate) struct WeakHandle<H: Host>(pub(super) mpsc::WeakSender<Job<H>>);
+/// The engine stops when the last handle is dropped.
+pub(crate) struct Handle<H: Host>(pub(super) mpsc::Sender<Job<H>>, pub(super) Running);
+
+pub(crate) struct WeakHandle<H: Host>(pub(super) mpsc::WeakSender<Job<H>>, pub(super) Running);
 
 impl<H: Host> Clone for Handle<H> {
     fn clone(&self) -> Self {
-        Self(self.0.clone())
+        Self(self.0.clone(), self.1.clone())
     }
 }
 
 impl<H: Host> WeakHandle<H> {
     pub(crate) fn upgrade(&self) -> Option<Handle<H>> {
-        self.0.upgrade().map(Handle)
+        self.0.upgrade().map(|jobs| Handle(jobs, self.1.clone()))
     }
 }
 
@@ -72,6 +75,6 @@ impl<H: Host> Handle<H> {
     /// Lets the relay take what is still to send, and stops.
     pub(crate) async fn shut_down(&self) {
         let _ = self.ask(Engine::stop).await;
-        self.0.closed().await;
+        let _ = self.1.clone().changed().await;
     }
 }

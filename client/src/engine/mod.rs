@@ -19,7 +19,7 @@ pub(crate) use handle::{Handle, WeakHandle};
 use pairwire_proto::session::RelayUrl;
 use pairwire_proto::session::internal::{Context, Inbound, Role, Session, Timestamp};
 use sockets::{Place, Sockets};
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{Instant, sleep_until, timeout, timeout_at};
 
 use crate::net::{Dialer, SocketEvent};
@@ -64,6 +64,8 @@ pub(crate) struct Engine<H: Host> {
     timers: BTreeSet<(Timestamp, SessionId)>,
     sockets: Sockets,
     store: Option<Arc<dyn SessionStore>>,
+    /// Records that hold the keys of ended sessions, until a write has removed them.
+    spent: BTreeSet<SessionId>,
     clock: Clock,
     stop_at: Option<Instant>,
 }
@@ -74,6 +76,7 @@ pub(crate) struct Starter<H: Host> {
     handle: Handle<H>,
     jobs: mpsc::Receiver<Job<H>>,
     events: mpsc::Receiver<(u64, SocketEvent)>,
+    alive: watch::Sender<()>,
 }
 
 impl<H: Host> Starter<H> {
@@ -90,13 +93,15 @@ impl<H: Host> Starter<H> {
         };
         let ((handle, jobs), (reports, events)) =
             (mpsc::channel(JOB_QUEUE), mpsc::channel(SOCKET_EVENT_QUEUE));
+        let (alive, running) = watch::channel(());
         let mut engine = Engine {
-            host: host(WeakHandle(handle.downgrade())),
+            host: host(WeakHandle(handle.downgrade(), running.clone())),
             entries: HashMap::new(),
             touched: BTreeSet::new(),
             timers: BTreeSet::new(),
             sockets: Sockets::new(dialer, reports),
             store,
+            spent: BTreeSet::new(),
             clock: Clock::new(),
             stop_at: None,
         };
@@ -109,15 +114,15 @@ impl<H: Host> Starter<H> {
             );
         }
         engine.entries.values_mut().for_each(|entry| entry.has_record = true);
-        Ok(Self { engine, handle: Handle(handle), jobs, events })
+        Ok(Self { engine, handle: Handle(handle, running), jobs, events, alive })
     }
 
     pub(crate) fn start(self) -> Handle<H> {
-        let Self { engine, handle, mut jobs, events } = self;
+        let Self { engine, handle, jobs, events, alive } = self;
         tokio::spawn(async move {
-            engine.run(&mut jobs, events).await;
+            engine.run(jobs, events).await;
             // Last of all, so that whoever waits for the end finds the store free.
-            drop(jobs);
+            drop(alive);
         });
         handle
     }
@@ -219,7 +224,7 @@ impl<H: Host> Engine<H> {
 
     async fn run(
         mut self,
-        jobs: &mut mpsc::Receiver<Job<H>>,
+        mut jobs: mpsc::Receiver<Job<H>>,
         mut events: mpsc::Receiver<(u64, SocketEvent)>,
     ) {
         let mut has_handles = true;
@@ -235,16 +240,16 @@ impl<H: Host> Engine<H> {
                 alarm.as_mut().reset(due);
             }
             tokio::select! {
-                            job = jobs.recv(), if has_handles => match job {
-                                Some(job) => job(&mut self),
-                                None => {
-            has_handles = false;
-            self.stop();
+                job = jobs.recv(), if has_handles => match job {
+                    Some(job) => job(&mut self),
+                    None => {
+                        has_handles = false;
+                        self.stop();
+                    }
+                },
+                Some((socket, event)) = events.recv() => self.take_event(socket, event),
+                () = &mut alarm => {}
             }
-                            },
-                            Some((socket, event)) = events.recv() => self.take_event(socket, event),
-                            () = &mut alarm => {}
-                        }
             std::iter::from_fn(|| jobs.try_recv().ok())
                 .take(INPUTS_PER_TURN)
                 .for_each(|job| job(&mut self));
@@ -254,6 +259,20 @@ impl<H: Host> Engine<H> {
                 self.take_event(socket, event);
             }
         }
+        self.wind_up(jobs, events).await;
+    }
+
+    async fn wind_up(
+        mut self,
+        mut jobs: mpsc::Receiver<Job<H>>,
+        mut events: mpsc::Receiver<(u64, SocketEvent)>,
+    ) {
+        // A caller whose job was queued has been told that it is taken.
+        jobs.close();
+        while let Some(job) = jobs.recv().await {
+            job(&mut self);
+        }
+        self.end_turn().await;
         // A Socket.IO relay keeps nothing that it has written, so what is on its way is stored too.
         self.sockets.close_all();
         let deadline = Instant::now() + GOODBYE_TIMEOUT;

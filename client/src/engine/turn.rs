@@ -28,8 +28,8 @@ impl<H: Host> Engine<H> {
         }
         self.touched
             .extend(self.timers.iter().take_while(|(time, _)| *time <= now).map(|(_, id)| id));
-        let (mut polled, save, remove) = self.poll_touched(now);
-        let is_written = self.write(save, remove).await;
+        let (mut polled, save) = self.poll_touched(now);
+        let is_written = self.write(save).await;
         let is_stored = |polled: &Polled| is_written || !polled.is_saving;
 
         let outgoing = polled.iter_mut().filter(|polled| is_stored(polled));
@@ -44,9 +44,9 @@ impl<H: Host> Engine<H> {
         }
     }
 
-    fn poll_touched(&mut self, now: Timestamp) -> (Vec<Polled>, Vec<Record>, Vec<SessionId>) {
+    fn poll_touched(&mut self, now: Timestamp) -> (Vec<Polled>, Vec<Record>) {
         let mut cx = Context { now, rng: &mut rand::rng() };
-        let (mut polled, mut save, mut remove) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut polled, mut save) = (Vec::new(), Vec::new());
         for id in std::mem::take(&mut self.touched) {
             let Some(entry) = self.entries.get_mut(&id) else { continue };
             let messages = entry.session.poll(&mut cx);
@@ -54,16 +54,18 @@ impl<H: Host> Engine<H> {
             let is_saving = entry.session.take_dirty() && is_durable;
             if is_saving {
                 entry.has_record = true;
+                self.spent.remove(&id);
                 save.push(Record::new(id, entry.session.to_record()));
             } else if !is_durable && std::mem::take(&mut entry.has_record) {
-                remove.push(id);
+                self.spent.insert(id);
             }
             polled.push(Polled { id, messages, is_saving });
         }
-        (polled, save, remove)
+        (polled, save)
     }
 
-    async fn write(&mut self, save: Vec<Record>, remove: Vec<SessionId>) -> bool {
+    async fn write(&mut self, save: Vec<Record>) -> bool {
+        let remove = Vec::from_iter(self.spent.iter().copied());
         let Some(store) = self.store.as_ref().filter(|_| !save.is_empty() || !remove.is_empty())
         else {
             return true;
@@ -71,7 +73,10 @@ impl<H: Host> Engine<H> {
         let written: Result<(), StoreError> = timeout(STORE_TIMEOUT, store.write(save, remove))
             .await
             .unwrap_or_else(|_| Err(store_timed_out()));
-        written.map_err(|error| self.host.storage_failed(error)).is_ok()
+        written
+            .map(|()| self.spent.clear())
+            .map_err(|error| self.host.storage_failed(error))
+            .is_ok()
     }
 
     fn publish(&mut self, id: SessionId, is_stored: bool, now: Timestamp) {

@@ -124,9 +124,7 @@ impl Told {
         }
         events.send(WalletEvent::Status { session: id, status });
         match status {
-            Status::Disconnected if session.ended().is_none() => {
-                events.send(WalletEvent::Replaced(id))
-            }
+            Status::Disconnected if session.is_replaced() => events.send(WalletEvent::Replaced(id)),
             Status::Disconnected | Status::Connecting => {}
             _ if std::mem::replace(&mut self.is_announced, true) => {}
             _ => SessionInfo::of(id, session)

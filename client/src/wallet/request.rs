@@ -6,7 +6,7 @@ use std::sync::Arc;
 use pairwire_proto::caip::ChainId;
 use pairwire_proto::rpc::{Answer, Json, RpcError};
 use pairwire_proto::session::Withdrawn;
-use pairwire_proto::session::internal::Asked;
+use pairwire_proto::session::internal::{Asked, WalletSession};
 use tokio::sync::watch;
 
 use super::host::WalletHost;
@@ -80,16 +80,19 @@ impl IncomingRequest {
     pub async fn commit(&self) -> Result<(), Withdrawn> {
         let (session, id) = (self.session.id, self.id);
         let committing = self.engine.call(move |engine, reply| {
+            if engine.get(session).is_some_and(WalletSession::is_replaced) {
+                let _ = reply.send(Err(Withdrawn::Replaced));
+                return;
+            }
             let is_open =
                 engine.edit(session, |session, cx| session.commit(id, cx.now)).unwrap_or_default();
-            engine.watch(session, reply, (false, true), move |_, is_stored| {
-                Some((is_open, is_stored))
+            engine.watch(session, reply, Ok(false), move |_, is_stored| {
+                Some(if is_open && !is_stored { Err(Withdrawn::NotStored) } else { Ok(is_open) })
             });
         });
-        match committing.await.map_err(|_| Withdrawn::ShutDown)? {
-            (true, true) => self.withdrawal.borrow().map_or(Ok(()), Err),
-            (true, false) => Err(Withdrawn::NotStored),
-            (false, _) => Err(self.withdrawn().await),
+        match committing.await.map_err(|_| Withdrawn::ShutDown)?? {
+            true => self.withdrawal.borrow().map_or(Ok(()), Err),
+            false => Err(self.withdrawn().await),
         }
     }
 

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::caip::{AccountId, ChainId};
+use crate::limits::MAX_ACCOUNTS;
 use crate::rpc::RpcError;
 
 /// What a dApp or a wallet claims about itself. Nothing verifies it; escape it before showing it.
@@ -151,9 +152,11 @@ impl Terms {
         self.grant.as_ref().is_none_or(|grant| grant.events.iter().any(|granted| granted == event))
     }
 
-    /// Takes the accounts on granted chains, and says whether that changed anything.
+    /// Takes the accounts on granted chains, up to the limit, and says whether that changed anything.
     pub(super) fn set_accounts(&mut self, mut accounts: Vec<AccountId>) -> bool {
         accounts.retain(|account| self.allows_chain(account.chain()));
+        accounts.truncate(MAX_ACCOUNTS);
+        accounts.shrink_to_fit();
         let changed = accounts != self.accounts;
         self.accounts = accounts;
         changed
@@ -181,6 +184,14 @@ mod tests {
     fn the_grant_holds_only_what_was_asked_for_in_the_dapps_order() {
         let supported = capabilities(&[1, 10, 137], &["z", "b", "a"], &["e", "f"]);
         assert_eq!(wants().grant(&supported), Ok(capabilities(&[10, 1], &["a", "b"], &["e"])));
+    }
+
+    #[test]
+    fn a_wallet_cannot_share_more_accounts_than_the_limit() {
+        let (peer, chain) = (Metadata::default(), ChainId::eip155(1));
+        let mut terms = Terms { peer, grant: None, accounts: Vec::new(), chain, check_code: None };
+        terms.set_accounts(vec!["eip155:1:0xab".parse().unwrap(); 1000]);
+        assert_eq!(terms.accounts.len(), 256);
     }
 
     #[test]

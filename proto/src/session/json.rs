@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 
 use crate::rpc::{Answer, Json, RpcError};
 
@@ -21,4 +21,22 @@ pub fn answer(result: Option<Cow<'_, Json>>, error: Option<Cow<'_, RpcError>>) -
         || Ok(result.unwrap_or_default().into_owned()),
         |error| Err(error.into_owned()),
     )
+}
+
+/// Reads a response's `error` whatever its shape, since one that is ignored leaves its request waiting.
+pub fn any_error<'de, 'a, D: Deserializer<'de>>(
+    reader: D,
+) -> Result<Option<Cow<'a, RpcError>>, D::Error> {
+    #[derive(Default, Deserialize)]
+    #[serde(default)]
+    struct Fields {
+        code: Json,
+        message: Json,
+        data: Option<Json>,
+    }
+    Ok(Option::<Json>::deserialize(reader)?.map(|error| {
+        let Fields { code, message, data } = error.decode().unwrap_or_default();
+        let message = message.decode().unwrap_or_else(|_| "the wallet gave no reason".to_owned());
+        Cow::Owned(RpcError { code: code.decode().unwrap_or(RpcError::INTERNAL), message, data })
+    }))
 }

@@ -258,6 +258,11 @@ impl<R: Role> Session<R> {
         }
     }
 
+    /// Whether another process holds the seat of a session that has not ended.
+    pub fn is_replaced(&self) -> bool {
+        self.state.ended.is_none() && self.suite.get().reach() == Reach::Replaced
+    }
+
     pub fn is_flushed(&self) -> bool {
         self.state.finished
             || (self.state.ended.is_none() && self.suite.get().is_flushed(&self.state))

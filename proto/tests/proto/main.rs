@@ -4,6 +4,7 @@
 
 mod delivery;
 mod frames;
+mod limits;
 mod model_relay;
 mod timing;
 mod uris;

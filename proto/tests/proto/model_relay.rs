@@ -27,6 +27,8 @@ struct Channel {
 pub struct ModelRelay {
     channels: HashMap<ChannelId, Channel>,
     epochs: u64,
+    /// A payload limit below the default.
+    pub max_payload: Option<usize>,
     pub to_side: [VecDeque<RelayFrame>; 2],
 }
 
@@ -65,6 +67,9 @@ impl ModelRelay {
                 channel.seats[side].mailbox.retain(|(waiting, ..)| *waiting > ack);
                 let seat = &mut channel.seats[peer];
                 assert!(offset > seat.head, "a client that knows the head never resends");
+                if self.max_payload.is_some_and(|limit| payload.len() > limit) {
+                    return out[side].push_back(error(slot, ErrorCode::PAYLOAD_TOO_LARGE, offset));
+                }
                 if offset > seat.head + 1 {
                     return out[side].push_back(error(slot, ErrorCode::OUT_OF_ORDER, offset));
                 }

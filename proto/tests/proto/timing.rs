@@ -111,6 +111,49 @@ fn a_request_that_ran_out_or_was_cancelled_in_the_mailbox_is_never_shown() {
 }
 
 #[test]
+fn a_prompt_is_withdrawn_even_if_its_cancel_expired_unread() {
+    let mut world = World::paired();
+    world.request(minutes(60));
+    world.sleep(WALLET);
+    world.dapp.session.cancel(world.requests[0]);
+    world.turn(DAPP, None);
+    world.pass(minutes(6));
+    assert_eq!(world.showing.len(), 1);
+    world.wake(WALLET);
+    assert_eq!(world.showing, []);
+}
+
+#[test]
+fn a_join_that_lands_late_does_not_unseat_its_own_client_but_a_rivals_does() {
+    for side in [DAPP, WALLET] {
+        let mut world = World::paired();
+        world.cut(side);
+        world.connect(side);
+        let join = world.to_relay[side].pop_front().unwrap();
+        world.cut(side);
+        world.wake(side);
+        for expected in [Status::Connected, Status::Disconnected] {
+            world.relay.take(side, join.clone(), world.now);
+            world.pass(Duration::from_secs(1));
+            let statuses = [world.dapp.session.status(), world.wallet().status()];
+            assert_eq!(statuses[side], expected);
+        }
+    }
+}
+
+#[test]
+fn a_resumed_code_that_has_run_out_is_not_shown() {
+    let mut world = World::offering();
+    world.sleep(DAPP);
+    world.pass(minutes(6));
+    world.restart(DAPP);
+    world.wake(DAPP);
+    assert_eq!(world.dapp.session.uri(), None);
+    world.pass(Duration::from_secs(3));
+    assert_eq!(world.dapp.session.ended(), Some(&EndReason::CodeExpired));
+}
+
+#[test]
 fn a_dapp_that_slept_through_the_deadline_still_takes_the_waiting_answer() {
     let mut world = World::paired();
     [1, 1].into_iter().for_each(|count| world.request(minutes(count)));

@@ -176,7 +176,8 @@ impl World {
     pub fn connect(&mut self, side: usize) {
         self.asleep[side] = false;
         if !std::mem::replace(&mut self.online[side], true) {
-            self.turn(side, Some(Inbound::Up(Link::default())));
+            let max_payload = self.relay.max_payload.unwrap_or(Link::default().max_payload);
+            self.turn(side, Some(Inbound::Up(Link { max_payload, ..Link::default() })));
         }
     }
 

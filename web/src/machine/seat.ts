@@ -6,6 +6,8 @@ import { type Line, newSeat, type Seat } from './state.js';
 import type { Turn } from './turn.js';
 
 const JOIN_TIMEOUT = 60_000;
+const STRAY_JOIN_LIFE = 120_000;
+const STORE_UNAVAILABLE = 9;
 
 /** What a frame means for whatever is spoken in the channel. */
 export interface News {
@@ -21,6 +23,7 @@ export interface News {
 /** Every join takes a new slot, so that no late frame of an earlier one can be mistaken for its answer. */
 export function join(turn: Turn, line: Line, key: string): void {
   const { seat } = line;
+  giveUpJoin(turn, line);
   if (seat.slot) turn.effects.frames.push(leaveFrame(seat.slot));
   Object.assign(seat, {
     phase: 'joining',
@@ -30,6 +33,11 @@ export function join(turn: Turn, line: Line, key: string): void {
     acked: seat.read,
   });
   turn.effects.frames.push(joinFrame(seat.slot, key, seat.epoch, seat.read));
+}
+
+/** A join that was never answered may still land, and push a later one out. */
+export function giveUpJoin({ now }: Turn, line: Line): void {
+  if (line.seat.phase === 'joining') line.contestedUntil = now + STRAY_JOIN_LIFE;
 }
 
 export function leave({ state: { line }, effects }: Turn): void {
@@ -90,6 +98,7 @@ export function handleSeatFrame(turn: Turn, line: Line, frame: SlotFrame): News 
       if (turn.now < line.contestedUntil) refuse(turn, line.seat);
       return {};
     case 'error':
+      if (frame.code === STORE_UNAVAILABLE) giveUpJoin(turn, line);
       refuse(turn, seat, frame.retryAfter);
       return {};
     case 'closed':

@@ -40,7 +40,9 @@ export function handleSessionFrame(turn: Turn, session: Session, seat: Seat, fra
   if (lost) sendAgain(turn, () => true);
   if (storedUpTo !== undefined) sendAgain(turn, ({ copy }) => !!copy && copy.offset > storedUpTo);
   // A sync also stands in for any cancel that was among the lost sends.
-  if (lost || storedUpTo !== undefined || missed || (arrived && openRequests(turn.state).length)) session.syncAt = 0;
+  // One that was stored may have expired unread, and left its prompt open.
+  const mayBeShowing = turn.state.requests.some(({ answer }) => !answer || answer.unknown);
+  if (lost || storedUpTo !== undefined || missed || (arrived && mayBeShowing)) session.syncAt = 0;
 
   if (frame.type === 'message') receive(turn, session, frame.payload);
   if (frame.type !== 'closed') return;

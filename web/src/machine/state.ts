@@ -100,7 +100,7 @@ export interface Farewell {
 export interface Line {
   /** The only page that may talk to the relay. */
   holder: string;
-  /** Until then, a JOIN that the previous holder had under way may still push this one out. */
+  /** Until then, a JOIN that was given up, or that the previous holder had under way, may still push this one out. */
   contestedUntil: number;
   up: boolean;
   /** Dials that have failed in a row. */

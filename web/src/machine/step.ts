@@ -15,7 +15,7 @@ import {
   forgetOldAnswers,
   reportUnclaimed,
 } from './requests.js';
-import { acknowledge, handleSeatFrame, join, unseat } from './seat.js';
+import { acknowledge, giveUpJoin, handleSeatFrame, join, unseat } from './seat.js';
 import { closeSession, endSession, handleSessionFrame, sendOwed } from './session.js';
 import { type Line, newSeat, type State } from './state.js';
 import type { Command, Effects, Signal, Turn } from './turn.js';
@@ -106,6 +106,7 @@ function handleSignal(turn: Turn, line: Line, signal: Signal): void {
     Object.assign(line, { up: true, failures: 0 });
     Object.assign(state, { maxPayload: signal.maxPayload, bufferTtl: Math.max(1000, signal.bufferTtl) });
   } else if (signal.type === 'down') {
+    giveUpJoin(turn, line);
     forgetSlots(state, line);
     Object.assign(line, { up: false, failures: signal.failures });
   } else if (signal.slot === line.seat.slot) {

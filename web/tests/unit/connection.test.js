@@ -146,3 +146,17 @@ test('destroying a provider settles its calls, frees everything and keeps the se
   assert.deepEqual([page.sockets.length, world.clock.timersOf(page), world.channels.size], [0, 0, 0]);
   assert.deepEqual(await world.until(world.open().provider.request({ method: 'eth_accounts' })), [ADDRESS]);
 });
+
+test('a join that was given up and lands late does not unseat the page for good', async () => {
+  const { world, page, relay, wallet } = await World.paired();
+  await world.advance(MINUTE);
+  relay.cutSockets();
+  while (!page.sockets.length) await world.advance(1);
+  // The greeting has come, and the join is on its way.
+  await world.advance(9);
+  relay.cutSockets();
+  await world.advance(5 * SECOND);
+  wallet.channel.seats[0].replaced();
+  await world.advance(5 * SECOND);
+  assert.equal(page.provider.getStatus(), 'connected');
+});

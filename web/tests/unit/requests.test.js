@@ -55,6 +55,21 @@ test('a request that never left says so, and is never sent afterwards', async ()
   assert.deepEqual(textsShown(wallet), ['d']);
 });
 
+test('a prompt is withdrawn even if its cancel expired unread', async () => {
+  const { world, page, wallet } = await World.paired();
+  wallet.approvesAll = false;
+  const caller = new AbortController();
+  page.sign('a', { signal: caller.signal, timeout: 60 * MINUTE });
+  await world.advance(SECOND);
+  wallet.sleep();
+  caller.abort();
+  await world.advance(6 * MINUTE);
+  assert.equal(wallet.showing.length, 1);
+  wallet.wake();
+  await world.advance(SECOND);
+  assert.equal(wallet.showing.length, 0);
+});
+
 test('a result that crosses its cancel is reported as a late response', async () => {
   const { world, page, wallet } = await World.paired();
   wallet.approvesAll = false;

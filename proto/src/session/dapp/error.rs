@@ -38,6 +38,17 @@ pub enum RequestError {
         /// The most that fit.
         limit: usize,
     },
+    /// The request had left when the relay's limit was lowered, and cannot be sent again.
+    #[error(
+        "the request's params are {size} bytes, and the relay's new limit leaves room for {limit}{}",
+        outcome(true)
+    )]
+    NoLongerFits {
+        /// The bytes of JSON given.
+        size: usize,
+        /// The most that fit now.
+        limit: usize,
+    },
     /// The method's name is empty or too long.
     #[error("a method's name is 1 to {MAX_NAME_BYTES} bytes long")]
     BadMethodName,
@@ -57,7 +68,9 @@ impl RequestError {
             Self::TimedOut { sent: false } => RpcError::NOT_SENT,
             Self::Cancelled { .. } => RpcError::CANCELLED,
             Self::Disconnected { .. } => RpcError::DISCONNECTED,
-            Self::TooLarge { .. } | Self::TooManyOpen => RpcError::LIMIT_EXCEEDED,
+            Self::TooLarge { .. } | Self::NoLongerFits { .. } | Self::TooManyOpen => {
+                RpcError::LIMIT_EXCEEDED
+            }
             Self::BadMethodName => RpcError::INVALID_REQUEST,
         }
     }
@@ -69,6 +82,7 @@ impl RequestError {
             Self::TimedOut { sent } | Self::Cancelled { sent } | Self::Disconnected { sent } => {
                 *sent
             }
+            Self::NoLongerFits { .. } => true,
             Self::TooLarge { .. } | Self::BadMethodName | Self::TooManyOpen => false,
         }
     }

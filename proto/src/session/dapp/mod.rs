@@ -4,6 +4,7 @@ mod error;
 mod requests;
 
 use std::collections::VecDeque;
+use std::mem::discriminant;
 
 pub use error::RequestError;
 pub use requests::{Call, Requests, Settled};
@@ -134,6 +135,19 @@ impl DappSession {
     pub fn next_notice(&mut self) -> Option<DappNotice> {
         self.state.role.notices.pop_front()
     }
+
+    /// For an owner who is behind: keeps the newest notice of each kind, with a gap for all events.
+    /// Returns how many are left.
+    pub fn thin_notices(&mut self) -> usize {
+        let notices = &mut self.state.role.notices;
+        for notice in std::mem::take(notices) {
+            let notice =
+                if matches!(notice, DappNotice::Event { .. }) { DappNotice::Gap } else { notice };
+            notices.retain(|older| discriminant(older) != discriminant(&notice));
+            notices.push_back(notice);
+        }
+        notices.len()
+    }
 }
 
 impl State<DappRole> {
@@ -184,7 +198,10 @@ impl State<DappRole> {
         let limit = self.max_json(Suite::Native);
         self.dirty |= self.role.requests.abandon_all(|open| {
             let size = open.call.params.as_str().len();
-            (size > limit && !open.sent).then_some(RequestError::TooLarge { size, limit })
+            (size > limit).then_some(match open.sent {
+                true => RequestError::NoLongerFits { size, limit },
+                false => RequestError::TooLarge { size, limit },
+            })
         });
     }
 }

@@ -35,6 +35,9 @@ pub struct NativeDapp {
     /// When to sync if requests are still open.
     #[serde(skip)]
     next_sync: Option<Timestamp>,
+    /// A cancel has left since the last sync to a present wallet, and may have expired unread.
+    #[serde(skip)]
+    has_cancelled: bool,
 }
 
 enum Sent {
@@ -46,7 +49,8 @@ enum Sent {
 impl NativeDapp {
     pub fn new(proposal: &[u8], cx: &mut Context<'_>) -> Self {
         let pairing = DappPairing::new(Offer::new(proposal, cx));
-        Self { pairing, cipher: None, lane: Lane::default(), sync_due: false, next_sync: None }
+        let (lane, sync_due, has_cancelled) = (Lane::default(), false, false);
+        Self { pairing, cipher: None, lane, sync_due, next_sync: None, has_cancelled }
     }
 
     pub fn code(&self) -> Option<NativeUri> {
@@ -111,12 +115,14 @@ impl NativeDapp {
         now: Timestamp,
     ) -> Option<(Sent, Message<'a>)> {
         if let Some((id, expired)) = requests.abandoned.pop_first() {
+            self.has_cancelled = true;
             return Some((Sent::Cancel { id, expired }, Message::Cancel(Cancel { id, expired })));
         }
         if let Some(id) = requests.unasked(now) {
             requests.ask(id, now);
             return Some((Sent::Request(id), Message::Request(request(requests, id, now)?)));
         }
+        self.has_cancelled &= !self.sync_due || self.lane.reach() != Reach::Peer;
         let sync = || Sync {
             next: requests.next_id(),
             open: requests.window().map(|(id, _)| id).collect(),
@@ -188,7 +194,8 @@ impl Transport<DappRole> for NativeDapp {
         if matches!(inbound, Inbound::Up(_)) {
             state.refuse_oversized();
         }
-        let is_waiting = state.role.requests.window().any(|(_, open)| open.sent);
+        let is_waiting =
+            self.has_cancelled || state.role.requests.window().any(|(_, open)| open.sent);
         match self.lane.handle(&inbound, cx) {
             Some(LaneEvent::Joined { lost, unstored }) => {
                 self.resend(&mut state.role.requests, lost, unstored)

@@ -144,7 +144,7 @@ impl DappPairing {
         let key = self.channel_key();
         self.lane.keep_seat(state.link, Seat::Dapp, || key, cx.now, out);
         match (&self.stage, self.syn_sent_at) {
-            (Stage::Offering(offer), None) if self.lane.can_send() => {
+            (Stage::Offering(offer), None) if self.lane.can_send() && cx.now < state.ends_at => {
                 let ttl_ms = state.ends_at.min(cx.now + PAIRING_TTL).ms_since(cx.now) as u32;
                 let syn = offer.syn(ttl_ms, state.max_payload(), cx);
                 self.lane.send(

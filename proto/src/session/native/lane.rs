@@ -11,7 +11,7 @@ use bytes::Bytes;
 use crate::limits::{MAILBOX_BYTES, REQUEST_WINDOW};
 use crate::session::context::{Context, Timestamp, backoff};
 use crate::session::link::{Inbound, Link, Reach, SLOT_BITS};
-use crate::wire::{ClientFrame, RelayFrame, SendFlags};
+use crate::wire::{ClientFrame, ErrorCode, RelayFrame, SendFlags};
 use crate::{ChannelKey, Seat};
 
 /// How long an acknowledgement waits for a send to ride on, unless much is unacknowledged.
@@ -21,6 +21,8 @@ const ACK_AFTER_BYTES: usize = 256 * 1024;
 /// How long the relay may leave a frame unanswered before the lane joins again.
 const PATIENCE: Duration = Duration::from_secs(30);
 const LONGEST_RETRY_MS: u32 = 60_000;
+/// How long a join that was never answered may still land, and unseat a later one.
+const STRAY_JOIN_LIFE: Duration = Duration::from_secs(120);
 
 /// The numbers that keep a session's two lanes apart.
 pub const PAIRING: u32 = 0;
@@ -62,6 +64,8 @@ pub struct Lane<Item, const NUMBER: u32> {
     due: Timestamp,
     slot: Option<u32>,
     joins: u32,
+    /// Joins that were given up unanswered, and until when they may land.
+    strays: (u8, Timestamp),
     failures: u32,
     seated: bool,
     peer_present: bool,
@@ -82,6 +86,7 @@ impl<Item, const NUMBER: u32> Default for Lane<Item, NUMBER> {
             due: Timestamp(0),
             slot: None,
             joins: 0,
+            strays: (0, Timestamp(0)),
             failures: 0,
             seated: false,
             peer_present: false,
@@ -104,6 +109,7 @@ impl<Item, const NUMBER: u32> Lane<Item, NUMBER> {
                 self.handle_frame(frame, cx)
             }
             Inbound::Up(_) | Inbound::Down => {
+                self.give_up_join(cx.now);
                 (self.slot, self.seated, self.failures) = (None, false, 0);
                 if self.phase != Phase::Replaced {
                     (self.phase, self.due) = (Phase::Waiting, Timestamp(0));
@@ -164,12 +170,19 @@ impl<Item, const NUMBER: u32> Lane<Item, NUMBER> {
                 self.retry_later(0, cx);
                 return Some(LaneEvent::Closed(note.clone()));
             }
+            (RelayFrame::Replaced { .. }, _) if self.strays.0 > 0 && cx.now < self.strays.1 => {
+                (self.strays.0, self.slot) = (self.strays.0 - 1, None);
+                self.retry_later(0, cx);
+            }
             (RelayFrame::Replaced { .. }, _) => {
                 (self.phase, self.slot, self.seated) = (Phase::Replaced, None, false)
             }
-            (&RelayFrame::Error { offset, retry_after_ms, .. }, phase)
+            (&RelayFrame::Error { code, offset, retry_after_ms, .. }, phase)
                 if phase != Phase::Waiting =>
             {
+                if code == ErrorCode::STORE_UNAVAILABLE {
+                    self.give_up_join(cx.now);
+                }
                 let still_seated = self.seated && offset != 0;
                 self.retry_later(retry_after_ms, cx);
                 self.seated = still_seated;
@@ -196,6 +209,13 @@ impl<Item, const NUMBER: u32> Lane<Item, NUMBER> {
     fn confirm(&mut self, offset: u64) {
         while self.stored < offset && self.in_flight.pop_front().is_some() {
             self.stored += 1;
+        }
+    }
+
+    fn give_up_join(&mut self, now: Timestamp) {
+        if self.phase == Phase::Joining {
+            let earlier = if now < self.strays.1 { self.strays.0 } else { 0 };
+            self.strays = (earlier.saturating_add(1), now + STRAY_JOIN_LIFE);
         }
     }
 
@@ -227,6 +247,7 @@ impl<Item, const NUMBER: u32> Lane<Item, NUMBER> {
         let Some(link) = link.filter(|_| now >= self.due && self.phase != Phase::Replaced) else {
             return;
         };
+        self.give_up_join(now);
         self.joins = (self.joins + 1) % (1 << (SLOT_BITS - 1));
         // A fresh slot sets the old join's late frames apart; leaving second spares the peer a false absence.
         let slot = link.number << SLOT_BITS | self.joins << 1 | NUMBER;

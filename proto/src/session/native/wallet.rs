@@ -11,6 +11,7 @@ use super::lane::{Lane, LaneEvent, SESSION};
 use super::message::{Event, Message, Request, Response, WalletState};
 use super::uri::NativeUri;
 use super::wallet_pairing::WalletPairing;
+use crate::caip::AccountId;
 use crate::rpc::RpcError;
 use crate::session::capabilities::Wants;
 use crate::session::context::{Context, Timestamp};
@@ -134,6 +135,8 @@ impl NativeWallet {
         &mut self,
         state: &'a mut State<WalletRole>,
     ) -> Option<(Sent, Message<'a>)> {
+        // What was queued while the relay was away may be past the limit that it came back with.
+        // The relay would refuse that for ever, and all behind it.
         let limit = state.max_json(Suite::Native);
         let (role, terms) = (&mut state.role, state.terms.as_ref()?);
         // A change goes before the answers, which may follow from it; `seen` goes after them.
@@ -143,24 +146,23 @@ impl NativeWallet {
                 (!has_answer && std::mem::take(&mut self.seen_due)).then_some(role.ledger.seen);
             self.seen_reported = seen.or(self.seen_reported);
             let wallet = WalletState {
-                accounts: Cow::Borrowed(&terms.accounts),
+                accounts: Cow::Borrowed(as_many_as_fit(&terms.accounts, limit)),
                 chain: terms.chain.clone(),
                 seen,
             };
             return Some((Sent::State, Message::State(wallet)));
         }
         let Some(outgoing) = role.ledger.send_next() else {
+            role.events.retain(|(_, data)| data.as_str().len() <= limit);
             let (name, data) = role.events.pop_front()?;
             let event = || Event { name: name.clone(), data: data.clone() };
             return Some((Sent::Event(event()), Message::Event(event())));
         };
-        let (result, error) = match outgoing.answer {
-            // It was answered while the relay, with its lower limit, was away.
-            Ok(result) if result.as_str().len() > limit => {
-                (None, Some(Cow::Owned(too_large(result.as_str().len(), limit))))
+        let (result, error) = match too_large(outgoing.answer, limit) {
+            Some(error) => (None, Some(Cow::Owned(error))),
+            None => {
+                (outgoing.answer.ok().map(Cow::Borrowed), outgoing.answer.err().map(Cow::Borrowed))
             }
-            Ok(result) => (Some(Cow::Borrowed(result)), None),
-            Err(error) => (None, Some(Cow::Borrowed(error))),
         };
         Some((
             Sent::Answer(outgoing.id),
@@ -184,6 +186,15 @@ impl NativeWallet {
             }
         }
     }
+}
+
+fn as_many_as_fit(accounts: &[AccountId], limit: usize) -> &[AccountId] {
+    let mut size = 0;
+    let fits = |account: &&AccountId| {
+        size += account.to_string().len() + r#""","#.len();
+        size <= limit
+    };
+    &accounts[..accounts.iter().take_while(fits).count()]
 }
 
 impl Transport<WalletRole> for NativeWallet {

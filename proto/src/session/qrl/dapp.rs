@@ -161,16 +161,18 @@ impl QrlDapp {
             return Some(());
         }
         let (requests, terms) = (&mut state.role.requests, state.terms.as_ref()?);
-        // A request that has left is never sealed again: no wallet could tell it from a new one.
-        let (id, open) =
-            requests.window().find(|(_, open)| !open.sent && open.call.deadline > now)?;
-        if open.call.chain.as_ref().is_some_and(|chain| *chain != terms.chain) {
+        let (id, open) = loop {
+            // A request that has left is never sealed again: no wallet could tell it from a new one.
+            let (id, open) =
+                requests.window().find(|(_, open)| !open.sent && open.call.deadline > now)?;
+            if open.call.chain.as_ref().is_none_or(|chain| *chain == terms.chain) {
+                break (id, open);
+            }
             let message = "this suite carries requests only for the wallet's current chain";
             requests.ask(id, now);
             requests.answer(id, Err(RpcError::new(RpcError::CHAIN_DISCONNECTED, message)));
             state.dirty = true;
-            return self.send_next(state, now);
-        }
+        };
         let params =
             Some(Cow::Borrowed(&open.call.params)).filter(|params| params.as_str() != "null");
         let rpc = Rpc {

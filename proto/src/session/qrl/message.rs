@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::caip::ChainId;
 use crate::rpc::{Json, RpcError};
 use crate::session::Metadata;
-use crate::session::json::message_type;
+use crate::session::json::{any_error, message_type};
 
 /// Sent in the clear. `pubkey` belongs to `ecies`; `ct`, `c0` and `c1` to `pqp3`.
 #[derive(Clone, Serialize, Deserialize)]
@@ -86,7 +86,7 @@ pub struct Rpc<'a> {
     pub params: Option<Cow<'a, Json>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub result: Option<Cow<'a, Json>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(deserialize_with = "any_error", skip_serializing_if = "Option::is_none")]
     pub error: Option<Cow<'a, RpcError>>,
 }
 

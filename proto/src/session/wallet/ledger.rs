@@ -38,6 +38,9 @@ pub enum Withdrawn {
     /// The wallet could not store that it is about to sign, so it must not sign.
     #[error("the session could not be stored")]
     NotStored,
+    /// Another process has resumed the session and may sign, so this one must not.
+    #[error("another process has taken the session over")]
+    Replaced,
 }
 
 #[derive(Serialize, Deserialize)]

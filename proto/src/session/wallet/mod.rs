@@ -134,15 +134,9 @@ impl WalletSession {
     /// Answers a request. False if it has been withdrawn; an error if the answer is too large, and
     /// then the dApp gets that error.
     pub fn answer(&mut self, id: u64, answer: Answer, now: Timestamp) -> Result<bool, RpcError> {
-        let limit = self.state.max_json(self.suite());
-        let size = match &answer {
-            Ok(result) => result.as_str().len(),
-            Err(error) => Json::encode(error).map_or(usize::MAX, |json| json.as_str().len()),
-        };
-        if size <= limit {
+        let Some(error) = too_large(answer.as_ref(), self.state.max_json(self.suite())) else {
             return Ok(self.advance(id, Some(answer), now));
-        }
-        let error = too_large(size, limit);
+        };
         if self.advance(id, Some(Err(error.clone())), now) { Err(error) } else { Ok(false) }
     }
 
@@ -189,11 +183,18 @@ impl WalletSession {
     }
 }
 
-pub(super) fn too_large(size: usize, limit: usize) -> RpcError {
-    let message = format!(
-        "the answer is too large: it is {size} bytes, and the payload limit leaves room for {limit}"
-    );
-    RpcError::new(RpcError::LIMIT_EXCEEDED, message)
+/// The error that takes the place of an answer past the limit.
+pub(super) fn too_large(answer: Result<&Json, &RpcError>, limit: usize) -> Option<RpcError> {
+    let size = match answer {
+        Ok(result) => result.as_str().len(),
+        Err(error) => Json::encode(error).map_or(usize::MAX, |json| json.as_str().len()),
+    };
+    let message = || {
+        format!(
+            "the answer is too large: it is {size} bytes, and the payload limit leaves room for {limit}"
+        )
+    };
+    (size > limit).then(|| RpcError::new(RpcError::LIMIT_EXCEEDED, message()))
 }
 
 impl State<WalletRole> {
@@ -223,7 +224,7 @@ impl State<WalletRole> {
         if !(1..=MAX_NAME_BYTES).contains(&asked.method.len()) {
             return Some(RpcError::new(
                 RpcError::INVALID_REQUEST,
-                "the method's name is empty or too long",
+                "the request is malformed, or its method's name is empty or too long",
             ));
         }
         let (terms, method) = (self.terms.as_ref()?, &asked.method);

@@ -85,3 +85,39 @@ async fn big_numbers_stay_exact() {
         assert_eq!(outcome(pending).await.unwrap().as_str(), exact.as_str());
     }
 }
+
+#[tokio::test]
+async fn a_wallets_news_does_not_pile_up_at_a_dapp_that_reads_no_events() {
+    let relay = relay(&[]).await;
+    let mut pair = Pair::at(&relay.url(), Suite::Native).await;
+    const CHANGES: usize = 1500;
+    for number in 1..=CHANGES {
+        let accounts = vec![account(&number.to_string())];
+        pair.wallet.wallet.set_accounts(pair.id, accounts.clone()).await.unwrap();
+        if number % 10 == 0 {
+            // A round trip, so that the wallet never holds changes back and merges them itself.
+            pair.works().await;
+        }
+    }
+    let (newest, mut told) = ([account(&CHANGES.to_string())], 0);
+    let count = |event| {
+        let DappEvent::AccountsChanged(accounts) = event else { return None };
+        told += 1;
+        (accounts == newest).then_some(())
+    };
+    pair.dapp.event(count).await;
+    assert!(told < 1100, "{told}");
+}
+
+#[tokio::test]
+async fn the_most_requests_for_a_chain_that_the_suite_cannot_carry_all_fail() {
+    let relay = relay(&[]).await;
+    let dapp = DappEnd::new(dapp_options(&relay.url()).suite(Suite::Pqp3)).await;
+    let ask = |number| dapp.dapp.request(numbered(number).chain(ChainId::eip155(10)));
+    let pending: Vec<_> = (0..limits::MAX_OPEN_REQUESTS).map(ask).collect();
+    let mut pair = Pair::of(dapp, WalletEnd::new().await).await;
+    for pending in pending {
+        assert_eq!(outcome(pending).await.unwrap_err().code(), RpcError::CHAIN_DISCONNECTED);
+    }
+    pair.works().await;
+}

@@ -103,3 +103,55 @@ async fn a_damaged_record_is_named_and_left_as_it_is() {
     );
     assert_eq!(store.load().await.unwrap().len(), 1);
 }
+
+#[tokio::test]
+async fn a_wallet_that_a_copy_has_replaced_does_not_sign() {
+    let (relay, store, copy) = (relay(&[]).await, MemoryStore::default(), MemoryStore::default());
+    let wallet = WalletEnd::open(wallet_options().store(store.clone())).await;
+    let mut pair = Pair::of(DappEnd::new(dapp_options(&relay.url())).await, wallet).await;
+    let _pending = pair.dapp.dapp.request(numbered(1));
+    let request = pair.wallet.request().await;
+    copy.write(store.load().await.unwrap(), Vec::new()).await.unwrap();
+    let mut second = WalletEnd::open(wallet_options().store(copy)).await;
+    assert_eq!(second.request().await.commit().await, Ok(()));
+    pair.wallet.event(|event| matches!(event, WalletEvent::Replaced(_)).then_some(())).await;
+    assert_eq!(request.commit().await, Err(Withdrawn::Replaced));
+}
+
+#[tokio::test]
+async fn the_keys_of_an_ended_session_are_removed_once_the_store_works_again() {
+    let (relay, store) = (relay(&[]).await, FragileStore::default());
+    let wallet = WalletEnd::open(wallet_options().store(store.clone())).await;
+    let mut pair = Pair::of(DappEnd::new(dapp_options(&relay.url())).await, wallet).await;
+    pair.works().await;
+    store.is_broken.store(true, SeqCst);
+    pair.dapp.dapp.disconnect().await.unwrap();
+    pair.wallet.ended().await;
+    store.is_broken.store(false, SeqCst);
+    pair.wallet.wallet.shutdown().await;
+    assert_eq!(store.load().await.unwrap().len(), 0);
+}
+
+#[tokio::test]
+async fn a_request_taken_during_a_shutdown_is_not_forgotten() {
+    let relay = relay(&[]).await;
+    let (network, url) = crate::proxy::Network::before(relay.address()).await;
+    let mut pair = Pair::at(&url, Suite::Native).await;
+    pair.works().await;
+    // A socket whose close is never answered draws the shutdown out.
+    network.swallow_up_to.store(network.connections.load(SeqCst), SeqCst);
+    let (dapp, mut taken) = (&pair.dapp.dapp, 0);
+    // Each is refused as soon as the engine meets it, so none delays the shutdown.
+    let submitting = async {
+        while dapp.submit(Request::new("", Json::null())).is_ok() {
+            taken += 1;
+            tokio::time::sleep(std::time::Duration::from_millis(1)).await;
+        }
+    };
+    tokio::join!(submitting, dapp.shutdown());
+    let mut settled = 0;
+    while let Some(event) = pair.dapp.events.next().await {
+        settled += usize::from(matches!(event, DappEvent::Settled { .. }));
+    }
+    assert_eq!(settled, taken);
+}
