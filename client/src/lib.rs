@@ -16,7 +16,6 @@ mod methods;
 mod net;
 #[cfg(feature = "service")]
 pub mod policy;
-#[cfg(any(feature = "keystore", feature = "service", feature = "sqlite"))]
 mod private_file;
 #[cfg(feature = "service")]
 pub mod service;

@@ -1,6 +1,6 @@
 //! Sessions in a folder, a file each.
 
-use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
+use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,8 +9,9 @@ use async_trait::async_trait;
 use tokio::sync::Mutex;
 
 use super::{Record, SessionStore, StoreError};
-use crate::SessionId;
+use crate::{SessionId, private_file};
 
+const LOCK: &str = "lock";
 const EXTENSION: &str = "session";
 const UNFINISHED_EXTENSION: &str = "session-new";
 
@@ -29,7 +30,8 @@ impl FileStore {
     /// Opens the folder, making it if need be.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self, StoreError> {
         let path = folder.as_ref().to_owned();
-        let lock = create_folder(&path).and_then(|()| private_file().open(path.join("lock")));
+        let lock = create_folder(&path)
+            .and_then(|()| private_file::options().write(true).create(true).open(path.join(LOCK)));
         let lock = lock.map_err(|error| failure(&path, &error))?;
         match lock.try_lock() {
             Ok(()) => Ok(Self(Arc::new(Mutex::new(Folder { path, _lock: lock })))),
@@ -83,7 +85,11 @@ impl Folder {
     fn write(&self, save: &[Record], remove: &[SessionId]) -> io::Result<()> {
         for record in save {
             let unfinished = self.file(record.id(), UNFINISHED_EXTENSION);
-            let mut file = private_file().truncate(true).open(&unfinished)?;
+            let mut file = private_file::options()
+                .write(true)
+                .create(true)
+                .truncate(true)
+                .open(&unfinished)?;
             file.write_all(record.bytes())?;
             file.sync_data()?;
             fs::rename(unfinished, self.file(record.id(), EXTENSION))?;
@@ -94,11 +100,7 @@ impl Folder {
                 _ => {}
             }
         }
-        if cfg!(unix) {
-            // A rename survives a power cut only once its folder is synced.
-            File::open(&self.path)?.sync_all()?;
-        }
-        Ok(())
+        private_file::sync_folder_of(&self.path.join(LOCK))
     }
 
     fn file(&self, id: SessionId, extension: &str) -> PathBuf {
@@ -111,14 +113,6 @@ fn create_folder(path: &Path) -> io::Result<()> {
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
     builder.recursive(true).create(path)
-}
-
-fn private_file() -> OpenOptions {
-    let mut options = OpenOptions::new();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    options.write(true).create(true);
-    options
 }
 
 fn failure(path: &Path, error: &io::Error) -> StoreError {
