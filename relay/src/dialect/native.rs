@@ -94,9 +94,7 @@ impl Session for Native {
     }
 
     fn release(&mut self, link: &mut Link<Self>) {
-        if !self.held.is_empty() {
-            link.client.cancel_hold();
-        }
+        link.cancel_hold();
         for (slot, offset) in self.held.drain(..) {
             write_short(link, &RelayFrame::Stored { slot, offset }, Bytes::new());
         }
@@ -176,7 +174,7 @@ impl Native {
 
     fn confirm(&mut self, link: &mut Link<Self>, slot: u32, offset: u64, flags: SendFlags) {
         if self.held.is_empty() && !flags.has(SendFlags::PROMPT) {
-            link.client.hold();
+            link.hold();
         }
         match self.held.iter_mut().find(|(held_slot, _)| *held_slot == slot) {
             Some((_, held_offset)) => *held_offset = offset.max(*held_offset),

@@ -1,6 +1,5 @@
 //! One connected client and the seats that it holds, whatever carries its bytes.
 
-use std::collections::HashMap;
 use std::hash::Hash;
 use std::sync::Arc;
 
@@ -10,6 +9,7 @@ use futures_util::future::join_all;
 use pairwire_proto::limits::MAX_NOTE_BYTES;
 
 use super::seated::{Event, Seated};
+use super::seats::Seats;
 use super::{Bell, Caller, Hub, Refusal, Watch};
 use crate::limits::{Rate, Ticket};
 use crate::store::{Ack, Budget, Departure, Join, Joined, Outgoing, Place, Sender, Sent, Store};
@@ -21,8 +21,7 @@ const LEAVE_BATCH: usize = 256;
 pub(crate) struct Client<K> {
     pub caller: Caller,
     bell: Arc<Bell>,
-    seats: HashMap<K, Seated>,
-    keys_by_holder: HashMap<u64, K>,
+    seats: Seats<K>,
     has_joined: bool,
     _ticket: Ticket,
 }
@@ -35,8 +34,7 @@ impl<K: Clone + Eq + Hash> Client<K> {
         let bell = Arc::default();
         caller.counted(caller.hub.enrol(&bell))?;
         caller.metrics().sockets.inc();
-        let (seats, keys_by_holder) = Default::default();
-        Ok(Self { caller, bell, seats, keys_by_holder, has_joined: false, _ticket: ticket })
+        Ok(Self { caller, bell, seats: Seats::default(), has_joined: false, _ticket: ticket })
     }
 
     /// Takes a seat under `key`; its waiting messages follow as events, from the first. What the
@@ -54,7 +52,7 @@ impl<K: Clone + Eq + Hash> Client<K> {
         joins: Vec<(K, Join)>,
         leaves: &[K],
     ) -> Vec<(K, Result<Joined, Refusal>)> {
-        let left: Vec<_> = leaves.iter().filter_map(|key| self.forget(key)).collect();
+        let left: Vec<_> = leaves.iter().filter_map(|key| self.seats.remove(key)).collect();
         let this = &*self;
         let taken =
             join_all(joins.into_iter().enumerate().map(|(ahead, (key, join))| async move {
@@ -108,7 +106,7 @@ impl<K: Clone + Eq + Hash> Client<K> {
 
     /// Gives up what the key holds, if anything. No more events come for it.
     pub async fn leave(&mut self, key: &K, departure: Departure) {
-        if let Some(seated) = self.forget(key) {
+        if let Some(seated) = self.seats.remove(key) {
             // Boxed, as it is rare and would double the size of every caller's future.
             Box::pin(vacate(&self.caller.hub, seated, departure)).await;
         }
@@ -156,15 +154,6 @@ impl<K: Clone + Eq + Hash> Client<K> {
         Ok(())
     }
 
-    /// Has `Session::release` called within 50 ms, unless `cancel_hold` comes first.
-    pub fn hold(&self) {
-        self.caller.hub.holds.add(&self.bell);
-    }
-
-    pub fn cancel_hold(&self) {
-        self.bell.cancel_hold();
-    }
-
     pub fn bell(&self) -> &Bell {
         &self.bell
     }
@@ -175,14 +164,14 @@ impl<K: Clone + Eq + Hash> Client<K> {
 
     /// Takes up a nudge: the key to read, unless it has been left since.
     pub fn nudged_key(&self, holder: u64) -> Option<K> {
-        let key = self.keys_by_holder.get(&holder)?;
+        let key = self.seats.key_of(holder)?;
         self.seats.get(key)?.watch.rearm();
         Some(key.clone())
     }
 
     /// Frees every seat. A client that has joined must not be dropped without this.
     pub async fn disconnect(&mut self) {
-        let mut seats = std::mem::take(&mut self.seats).into_values();
+        let mut seats = self.seats.take_all().into_iter();
         while seats.len() > 0 {
             let (batch, hub) = (seats.by_ref().take(LEAVE_BATCH), &self.caller.hub);
             let leaving: Vec<_> = batch.map(|s| vacate(hub, s, Departure::Disconnect)).collect();
@@ -213,19 +202,12 @@ impl<K: Clone + Eq + Hash> Client<K> {
 
     async fn keep(&mut self, key: K, seated: Seated) {
         self.leave(&key, Departure::Leave).await;
-        self.keys_by_holder.insert(seated.place.holder, key.clone());
         self.seats.insert(key, seated);
         self.has_joined = true;
     }
 
     fn held(&self, key: &K) -> Result<Place, Refusal> {
         self.caller.counted(self.place(key).ok_or(Refusal::NotJoined))
-    }
-
-    fn forget(&mut self, key: &K) -> Option<Seated> {
-        let seated = self.seats.remove(key)?;
-        self.keys_by_holder.remove(&seated.place.holder);
-        Some(seated)
     }
 
     fn store(&self) -> &dyn Store {

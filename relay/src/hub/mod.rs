@@ -13,6 +13,7 @@ mod caller;
 mod client;
 mod refusal;
 mod seated;
+mod seats;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -20,7 +21,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 
-pub(crate) use self::bell::{Bell, Ring, Watch};
+pub(crate) use self::bell::{Bell, Watch};
 pub(crate) use self::caller::Caller;
 pub(crate) use self::client::Client;
 pub(crate) use self::refusal::Refusal;
@@ -40,7 +41,6 @@ pub(crate) struct Hub {
     pub store_is_remote: bool,
     store: Box<dyn Store>,
     webhook: Option<Arc<Webhook>>,
-    holds: bell::HoldList,
     /// Every client's bell, by its address in memory.
     clients: Mutex<HashMap<usize, Arc<Bell>>>,
     is_draining: AtomicBool,
@@ -55,7 +55,6 @@ impl Hub {
             store_is_remote: store::is_remote(&config),
             store: store::open(&config, &metrics).await?,
             limiter: Limiter::new(config.clone()),
-            holds: bell::HoldList::default(),
             clients: Mutex::default(),
             is_draining: AtomicBool::new(false),
             config,
@@ -65,7 +64,7 @@ impl Hub {
 
     /// The node's upkeep. It never ends.
     pub async fn maintain(&self) {
-        tokio::join!(self.store.maintain(), self.holds.run(), self.limiter.maintain());
+        tokio::join!(self.store.maintain(), self.limiter.maintain());
     }
 
     /// Why the node should get no new clients, if so.

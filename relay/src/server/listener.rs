@@ -18,8 +18,7 @@ use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 
 use super::gate::Peer;
-use super::stream::{Stream, Tickets};
-use crate::dial::Io;
+use super::stream::{Stream, Tickets, Wire};
 use crate::hub::Hub;
 use crate::limits::Meter;
 
@@ -84,8 +83,8 @@ impl Listener {
 
     async fn serve(self: Arc<Self>, tcp: TcpStream, address: IpAddr, tickets: Tickets) {
         let config = &self.hub.config;
-        let Some(io) = self.secure(tcp).await else { return self.count_drop("tls_failed") };
-        let stream = Stream::new(io, config.write_timeout, tickets);
+        let Some(wire) = self.secure(tcp).await else { return self.count_drop("tls_failed") };
+        let stream = Stream::new(wire, config.write_timeout, tickets);
         let router = TowerToHyperService::new(self.router.clone());
         let service = service_fn(|mut request: Request<_>| {
             request.extensions_mut().insert(Peer { hub: self.hub.clone(), address });
@@ -110,11 +109,11 @@ impl Listener {
         }
     }
 
-    async fn secure(&self, tcp: TcpStream) -> Option<Box<dyn Io>> {
+    async fn secure(&self, tcp: TcpStream) -> Option<Wire> {
         let _ = tcp.set_nodelay(true);
-        let Some(tls) = &self.tls else { return Some(Box::new(tcp)) };
+        let Some(tls) = &self.tls else { return Some(Wire::Plain(tcp)) };
         let handshake = Box::pin(timeout(self.hub.config.handshake_timeout, tls.accept(tcp)));
-        Some(Box::new(handshake.await.ok()?.ok()?))
+        Some(Wire::Tls(Box::new(handshake.await.ok()?.ok()?)))
     }
 
     fn count_drop(&self, reason: &'static str) {

@@ -7,25 +7,39 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
 use tokio::time::{Sleep, sleep};
 
 use crate::dial::Io;
 use crate::limits::Ticket;
 
 pub(crate) struct Stream {
-    io: Box<dyn Io>,
+    wire: Wire,
     write_timeout: Duration,
     /// Exists only while a write is blocked.
     stall: Option<Pin<Box<Sleep>>>,
     _tickets: Tickets,
 }
 
+/// Plain TCP is not boxed, which spares each read and write a cache miss.
+pub(super) enum Wire {
+    Plain(TcpStream),
+    Tls(Box<dyn Io>),
+}
+
 /// A connection's places in the listener's count and in its address's.
 pub(super) type Tickets = (Ticket, Option<Ticket>);
 
 impl Stream {
-    pub(super) fn new(io: Box<dyn Io>, write_timeout: Duration, tickets: Tickets) -> Self {
-        Self { io, write_timeout, stall: None, _tickets: tickets }
+    pub(super) fn new(wire: Wire, write_timeout: Duration, tickets: Tickets) -> Self {
+        Self { wire, write_timeout, stall: None, _tickets: tickets }
+    }
+
+    fn io(&mut self) -> Pin<&mut dyn Io> {
+        Pin::new(match &mut self.wire {
+            Wire::Plain(tcp) => tcp as &mut dyn Io,
+            Wire::Tls(tls) => &mut **tls,
+        })
     }
 
     fn timed<T>(
@@ -33,7 +47,7 @@ impl Stream {
         cx: &mut Context<'_>,
         write: impl FnOnce(Pin<&mut dyn Io>, &mut Context<'_>) -> Poll<io::Result<T>>,
     ) -> Poll<io::Result<T>> {
-        if let Poll::Ready(result) = write(Pin::new(&mut *self.io), cx) {
+        if let Poll::Ready(result) = write(self.io(), cx) {
             self.stall = None;
             return Poll::Ready(result);
         }
@@ -49,7 +63,7 @@ impl AsyncRead for Stream {
         cx: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut *self.io).poll_read(cx, buffer)
+        self.io().poll_read(cx, buffer)
     }
 }
 
@@ -71,7 +85,10 @@ impl AsyncWrite for Stream {
     }
 
     fn is_write_vectored(&self) -> bool {
-        self.io.is_write_vectored()
+        match &self.wire {
+            Wire::Plain(tcp) => tcp.is_write_vectored(),
+            Wire::Tls(tls) => tls.is_write_vectored(),
+        }
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {

@@ -9,7 +9,7 @@ use tokio::time::{Instant, Sleep, sleep_until, timeout};
 
 use super::heartbeat::{Heartbeat, Pulse};
 use super::{End, Incoming, Link, Session, Transport};
-use crate::hub::{Client, Ring};
+use crate::hub::Client;
 use crate::limits::Rate;
 use crate::store::Budget;
 
@@ -29,7 +29,8 @@ pub(crate) fn drive<S: Session>(
     transport: S::Transport,
 ) -> impl Future<Output = ()> + Send {
     // Built out here, since an async fn would keep a second copy of its arguments.
-    let mut driver = Driver::new(session, Link { client, transport, ending: None });
+    let mut driver =
+        Driver::new(session, Link { client, transport, ending: None, release_at: None });
     async move {
         let end = driver.serve().await;
         Box::pin(driver.finish(end)).await;
@@ -50,7 +51,7 @@ struct Driver<S: Session> {
 
 enum Step {
     Input(Option<Incoming>),
-    Ring(Ring),
+    Nudged(u64),
     Written,
     Timer,
     Drain,
@@ -86,8 +87,7 @@ impl<S: Session> Driver<S> {
                         self.session.receive(&mut self.link, message).await;
                     }
                 }
-                Ok(Step::Ring(Ring::Nudged(holder))) => self.deliver(holder).await,
-                Ok(Step::Ring(Ring::HoldIsOver)) => self.session.release(&mut self.link),
+                Ok(Step::Nudged(holder)) => self.deliver(holder).await,
                 Ok(Step::Written) => self.session.written(&mut self.link).await,
                 Ok(Step::Timer) => {
                     self.check_deadlines(Instant::now());
@@ -96,6 +96,8 @@ impl<S: Session> Driver<S> {
                 Ok(Step::Drain) => self.begin_drain(),
                 Ok(Step::Yield) => tokio::task::yield_now().await,
             }
+            // A timer that rings early costs one empty round, which is cheaper than moving it for
+            // each message.
             let deadline = self.next_deadline();
             if deadline < timer.deadline() {
                 timer.as_mut().reset(deadline);
@@ -104,7 +106,7 @@ impl<S: Session> Driver<S> {
     }
 
     fn poll_step(&mut self, cx: &mut Context, timer: Pin<&mut Sleep>) -> Poll<Result<Step, End>> {
-        let Link { client, transport, ending } = &mut self.link;
+        let Link { client, transport, ending, .. } = &mut self.link;
         if let Some(end) = *ending {
             return Poll::Ready(Err(end));
         }
@@ -121,9 +123,10 @@ impl<S: Session> Driver<S> {
             return Poll::Ready(input.map(Step::Input));
         }
         let may_read = self.reads < TURN && self.reads_paused_until.is_none();
-        if let Poll::Ready(ring) = client.bell().poll(cx, may_read && queued < OUTPUT_HIGH_WATER) {
-            self.reads = self.reads.saturating_add(1);
-            return Poll::Ready(Ok(Step::Ring(ring)));
+        if let Poll::Ready(holder) = client.bell().poll(cx, may_read && queued < OUTPUT_HIGH_WATER)
+        {
+            self.reads += 1;
+            return Poll::Ready(Ok(Step::Nudged(holder)));
         }
         if transport.queued() > 0
             && let Poll::Ready(flushed) = transport.poll_flush(cx)
@@ -170,6 +173,9 @@ impl<S: Session> Driver<S> {
     fn check_deadlines(&mut self, now: Instant) {
         let has_come = |deadline: &mut Instant| *deadline <= now;
         self.reads_paused_until.take_if(has_come);
+        if self.link.release_at.take_if(has_come).is_some() {
+            self.session.release(&mut self.link);
+        }
         if self.input_paused_until.is_some() {
             // Its silence is of our own making.
             self.heartbeat.heard(now);
@@ -189,8 +195,13 @@ impl<S: Session> Driver<S> {
     }
 
     fn next_deadline(&self) -> Instant {
-        let others =
-            [self.join_by, self.input_paused_until, self.reads_paused_until, self.leave_at];
+        let others = [
+            self.join_by,
+            self.input_paused_until,
+            self.reads_paused_until,
+            self.leave_at,
+            self.link.release_at,
+        ];
         others.into_iter().flatten().fold(self.heartbeat.deadline(), Instant::min)
     }
 

@@ -17,12 +17,15 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
+use tokio::time::Instant;
 
 pub(crate) use self::driver::drive;
 use crate::hub::{Client, Event};
 
 /// What a socket may hold in transit however full the node is, so that small messages always pass.
 pub(crate) const FREE_TRANSIT_BYTES: usize = 16 * 1024;
+/// Leaves the timer some slack within the 50 ms that the protocol allows.
+const HOLD: Duration = Duration::from_millis(40);
 
 /// A dialect's state for one client. Box what is rare and large in its futures, since their size
 /// is paid by every idle socket.
@@ -59,7 +62,7 @@ pub(crate) trait Session: Send + Sized + 'static {
     /// Asks for a sign of life. Any input counts as one.
     fn ping(&mut self, link: &mut Link<Self>);
 
-    /// Writes what was held back: a [`Client::hold`] is over, or the link is ending.
+    /// Writes what was held back: a [`Link::hold`] is over, or the link is ending.
     fn release(&mut self, _link: &mut Link<Self>) {}
 
     /// The node is stopping, and the client should come back `after` this long. Unless the session
@@ -93,12 +96,22 @@ pub(crate) struct Link<S: Session> {
     pub client: Client<S::Key>,
     pub transport: S::Transport,
     ending: Option<End>,
+    release_at: Option<Instant>,
 }
 
 impl<S: Session> Link<S> {
     /// Ends the link once the current call returns.
     pub fn end(&mut self, end: End) {
         self.ending.get_or_insert(end);
+    }
+
+    /// Has [`Session::release`] called within 50 ms, unless `cancel_hold` comes first.
+    pub fn hold(&mut self) {
+        self.release_at.get_or_insert_with(|| Instant::now() + HOLD);
+    }
+
+    pub fn cancel_hold(&mut self) {
+        self.release_at = None;
     }
 }
 

@@ -61,13 +61,10 @@ async fn serve(config: Config) -> Result<(), Box<dyn std::error::Error>> {
     Ok(())
 }
 
-/// On one core, work stealing would only add its cost.
+/// This scheduler is the cheaper even on one core: it runs a receiver's task right after the sender's,
+/// while the message is still in the cache.
 fn runtime() -> io::Result<tokio::runtime::Runtime> {
-    let mut builder = match std::thread::available_parallelism().map(usize::from) {
-        Ok(1) => tokio::runtime::Builder::new_current_thread(),
-        _ => tokio::runtime::Builder::new_multi_thread(),
-    };
-    builder.enable_all().build()
+    tokio::runtime::Builder::new_multi_thread().enable_all().build()
 }
 
 fn start_logging(settings: &Settings) {
