@@ -10,6 +10,7 @@ use axum::routing::get;
 use bytes::Bytes;
 use pairwire_proto::wire::{self, ClientFrame, ErrorCode, RelayFrame, SendFlags};
 use pairwire_proto::{ChannelKey, Seat};
+use smallvec::SmallVec;
 
 use super::{Dialect, OVERSIZE_GRACE};
 use crate::hub::{Client, Event, Refusal};
@@ -34,7 +35,7 @@ async fn connect(gate: Gate, upgrade: Upgrade) -> Result<Response, Refusal> {
 #[derive(Default)]
 struct Native {
     /// The `(slot, offset)` of each STORED that waits to share a write. They precede any other frame.
-    held: Vec<(u32, u64)>,
+    held: SmallVec<[(u32, u64); 1]>,
 }
 
 impl Session for Native {

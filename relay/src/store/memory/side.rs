@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::channel::Context;
 use super::mailbox::Mailbox;
 use crate::config::millis;
@@ -11,7 +13,7 @@ use crate::store::{Departure, Presence};
 #[derive(Default)]
 pub(super) struct Side {
     pub mailbox: Mailbox,
-    pub holders: Vec<Holder>,
+    pub holders: SmallVec<[Holder; 1]>,
     pub owner: Option<[u8; 16]>,
     pub arrivals: u32,
     pub departure: Departure,
@@ -39,7 +41,6 @@ impl Side {
     }
 
     pub fn seat(&mut self, watch: Arc<Watch>) {
-        self.holders.reserve_exact(1);
         self.holders.push(Holder { watch, since: self.mailbox.head(), read_to: 0 });
         self.arrivals = self.arrivals.wrapping_add(1);
         self.woken_until = 0;
@@ -54,7 +55,7 @@ impl Side {
 
     pub fn unseat_all(&mut self) {
         self.nudge();
-        self.holders = Vec::new();
+        self.holders = SmallVec::new();
     }
 
     /// Whether the webhook should be called now. If so, it is taken to have been.
