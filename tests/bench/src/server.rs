@@ -10,7 +10,7 @@ use clap::ValueEnum;
 use pairwire_test_support::{PATIENCE, Process, command, free_port};
 use tempfile::NamedTempFile;
 
-use crate::usage;
+use crate::usage::{self, Cpu};
 
 const SERVER_CORE: &str = "0";
 const PACKAGE: &str = env!("CARGO_MANIFEST_DIR");
@@ -104,8 +104,8 @@ impl Server {
         Ok(Self { port, process })
     }
 
-    pub fn cpu_micros(&self) -> Result<f64> {
-        usage::cpu_micros(self.process.id())
+    pub fn cpu(&self) -> Result<Cpu> {
+        usage::cpu(self.process.id())
     }
 
     pub fn resident_bytes(&self) -> Result<f64> {

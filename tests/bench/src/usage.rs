@@ -5,12 +5,30 @@ use anyhow::{Context, Result};
 /// `/proc` counts in hundredths of a second on every Linux that Rust supports.
 const MICROS_PER_TICK: f64 = 10_000.0;
 
-/// User and system time of all its threads, in microseconds.
-pub fn cpu_micros(process: u32) -> Result<f64> {
+/// The microseconds of all a process's threads.
+#[derive(Clone, Copy)]
+pub struct Cpu {
+    pub total: f64,
+    /// The part that was spent outside the kernel.
+    pub user: f64,
+}
+
+impl Cpu {
+    /// What each of `count` things has cost since `before`.
+    pub fn each(self, before: Self, count: f64) -> Self {
+        Self { total: (self.total - before.total) / count, user: (self.user - before.user) / count }
+    }
+}
+
+pub fn cpu(process: u32) -> Result<Cpu> {
     let stat = std::fs::read_to_string(format!("/proc/{process}/stat"))?;
     let (_, after_name) = stat.rsplit_once(") ").context("no name in /proc/PID/stat")?;
-    let times = after_name.split(' ').skip(11).take(2).map(str::parse::<f64>);
-    Ok(times.sum::<Result<f64, _>>()? * MICROS_PER_TICK)
+    let field = |index| -> Result<f64> {
+        let ticks = after_name.split(' ').nth(index).context("/proc/PID/stat is cut short")?;
+        Ok(ticks.parse::<f64>()? * MICROS_PER_TICK)
+    };
+    let (user, system) = (field(11)?, field(12)?);
+    Ok(Cpu { total: user + system, user })
 }
 
 pub fn resident_bytes(process: u32) -> Result<f64> {

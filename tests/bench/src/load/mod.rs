@@ -80,10 +80,10 @@ impl Load {
         Ok(())
     }
 
-    /// Has each pair ask again as soon as it is answered. Returns the number of messages carried.
-    pub fn saturate(&mut self, time: Duration) -> Result<f64> {
+    /// Has some pairs ask again as soon as they are answered. Returns the number of messages.
+    pub fn saturate(&mut self, pairs: usize, time: Duration) -> Result<f64> {
         let (start, mut messages) = (Instant::now(), 0);
-        let mut idle: Vec<usize> = (0..self.pairs()).collect();
+        let mut idle: Vec<usize> = (0..pairs).collect();
         while start.elapsed() < time {
             messages += 2 * idle.len();
             idle.drain(..).try_for_each(|pair| self.ask(pair, start))?;

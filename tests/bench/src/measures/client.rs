@@ -12,7 +12,7 @@ use tokio::time::timeout;
 use super::{Figures, PAYLOAD_BYTES};
 use crate::report::Figure;
 use crate::server::Server;
-use crate::usage::cpu_micros;
+use crate::usage::{Cpu, cpu};
 
 const PAIRINGS: u32 = 1000;
 const REQUESTS: u32 = 20_000;
@@ -31,15 +31,20 @@ async fn pair_and_ask(relay: RelayUrl) -> Figures {
     let mut pair = Pair::new(&relay).await?;
     let params = Json::encode(&["a".repeat(PAYLOAD_BYTES - r#"[""]"#.len())])?;
     let request = cpu_for_each(REQUESTS, async || pair.echo(&params).await).await?;
-    Ok(vec![(Figure::Pairing, pairing), (Figure::Request, request)])
+    Ok(vec![
+        (Figure::Pairing, pairing.total),
+        (Figure::UserPairing, pairing.user),
+        (Figure::Request, request.total),
+        (Figure::UserRequest, request.user),
+    ])
 }
 
-async fn cpu_for_each(count: u32, mut step: impl AsyncFnMut() -> Result<()>) -> Result<f64> {
-    let before = cpu_micros(std::process::id())?;
+async fn cpu_for_each(count: u32, mut step: impl AsyncFnMut() -> Result<()>) -> Result<Cpu> {
+    let before = cpu(std::process::id())?;
     for _ in 0..count {
         step().await?;
     }
-    Ok((cpu_micros(std::process::id())? - before) / f64::from(count))
+    Ok(cpu(std::process::id())?.each(before, count.into()))
 }
 
 struct Pair {

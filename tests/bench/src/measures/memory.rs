@@ -72,7 +72,7 @@ fn beside_channels(count: usize) -> Result<(f64, f64)> {
     let bytes = (at_rest(&mut load, &server)? - empty) / count as f64;
     let held = number_after(&ask(admin, "GET /metrics HTTP/1.0\r\n\r\n")?, "pairwire_channels ")?;
     ensure!(held as usize == count + PAIRS, "the relay holds {held} channels");
-    Ok((bytes, cpu_under(&mut load, &server)?))
+    Ok((bytes, cpu_under(&mut load, PAIRS, &server)?.total))
 }
 
 fn at_rest(load: &mut Load, server: &Server) -> Result<f64> {

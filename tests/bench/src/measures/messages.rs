@@ -8,6 +8,7 @@ use super::{Figures, PAIRS, PAYLOAD_BYTES, join};
 use crate::load::Load;
 use crate::report::Figure;
 use crate::server::{Contender, Server};
+use crate::usage::Cpu;
 
 /// Lets compilers and heaps settle.
 pub const WARM_UP: Duration = Duration::from_millis(1500);
@@ -16,15 +17,21 @@ const PACED_RUN: Duration = Duration::from_secs(5);
 const ROUND_TRIPS_PER_SECOND: u32 = 2000;
 
 pub fn cpu(contender: Contender) -> Figures {
-    Ok(vec![(Figure::Cpu, fresh_cpu(contender, PAIRS, PAYLOAD_BYTES)?)])
+    let cpu = fresh_cpu(contender, PAYLOAD_BYTES)?;
+    Ok(vec![(Figure::Cpu, cpu.total), (Figure::UserCpu, cpu.user)])
 }
 
 pub fn scale(contender: Contender) -> Figures {
-    let usual = fresh_cpu(contender, PAIRS, PAYLOAD_BYTES)?;
-    let more_sockets = fresh_cpu(contender, 10 * PAIRS, PAYLOAD_BYTES)?;
-    let more_bytes = fresh_cpu(contender, PAIRS, 10 * PAYLOAD_BYTES)?;
+    let more_bytes = fresh_cpu(contender, 10 * PAYLOAD_BYTES)?.total;
+    let server = contender.start()?;
+    let mut load = join(contender, &server, PAIRS, PAYLOAD_BYTES)?;
+    let usual = cpu_under(&mut load, PAIRS, &server)?.total;
+    load.grow_to(10 * PAIRS)?;
+    let more_idle = cpu_under(&mut load, PAIRS, &server)?.total;
+    let more_busy = cpu_under(&mut load, 10 * PAIRS, &server)?.total;
     Ok(vec![
-        (Figure::CpuGrowthWithSockets, more_sockets / usual),
+        (Figure::CpuGrowthWithIdleSockets, more_idle / usual),
+        (Figure::CpuGrowthWithBusySockets, more_busy / usual),
         (Figure::CpuGrowthWithPayload, more_bytes / usual),
         (Figure::ByteCpuGrowthWithPayload, more_bytes / usual / 10.0),
     ])
@@ -33,26 +40,26 @@ pub fn scale(contender: Contender) -> Figures {
 pub fn latency(contender: Contender) -> Figures {
     let server = contender.start()?;
     let mut load = join(contender, &server, PAIRS, PAYLOAD_BYTES)?;
-    load.saturate(WARM_UP)?;
+    load.saturate(PAIRS, WARM_UP)?;
     // Long enough for the warm-up's last acknowledgements, and for the first pings of NATS.
     load.pace(ROUND_TRIPS_PER_SECOND, WARM_UP)?;
-    let before = server.cpu_micros()?;
+    let before = server.cpu()?;
     let mut waits = load.pace(ROUND_TRIPS_PER_SECOND, PACED_RUN)?;
-    let cpu = (server.cpu_micros()? - before) / (2 * waits.len()) as f64;
+    let cpu = server.cpu()?.each(before, 2.0 * waits.len() as f64).total;
     waits.sort_unstable();
     let micros = |percent: usize| waits[waits.len() * percent / 100].as_secs_f64() * 1e6;
     Ok(vec![(Figure::Median, micros(50)), (Figure::P99, micros(99)), (Figure::PacedCpu, cpu)])
 }
 
-/// The server's microseconds for a message under full load.
-pub fn cpu_under(load: &mut Load, server: &Server) -> Result<f64> {
-    load.saturate(WARM_UP)?;
-    let before = server.cpu_micros()?;
-    let messages = load.saturate(RUN)?;
-    Ok((server.cpu_micros()? - before) / messages)
+/// What a message costs the server while this many pairs keep it busy.
+pub fn cpu_under(load: &mut Load, pairs: usize, server: &Server) -> Result<Cpu> {
+    load.saturate(pairs, WARM_UP)?;
+    let before = server.cpu()?;
+    let messages = load.saturate(pairs, RUN)?;
+    Ok(server.cpu()?.each(before, messages))
 }
 
-fn fresh_cpu(contender: Contender, pairs: usize, payload_bytes: usize) -> Result<f64> {
+fn fresh_cpu(contender: Contender, payload_bytes: usize) -> Result<Cpu> {
     let server = contender.start()?;
-    cpu_under(&mut join(contender, &server, pairs, payload_bytes)?, &server)
+    cpu_under(&mut join(contender, &server, PAIRS, payload_bytes)?, PAIRS, &server)
 }

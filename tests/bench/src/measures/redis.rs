@@ -31,9 +31,9 @@ fn for_each_message(node_count: usize) -> Result<[f64; 4]> {
     let ports = [nodes[0].port, nodes[node_count - 1].port];
     let mut load = Load::new(Contender::Native, ports, PAYLOAD_BYTES)?;
     load.grow_to(PAIRS)?;
-    load.saturate(WARM_UP)?;
+    load.saturate(PAIRS, WARM_UP)?;
     let before = totals(&nodes, &redis)?;
-    let messages = load.saturate(RUN)?;
+    let messages = load.saturate(PAIRS, RUN)?;
     let after = totals(&nodes, &redis)?;
     Ok(std::array::from_fn(|index| (after[index] - before[index]) / messages))
 }
@@ -42,8 +42,8 @@ fn for_each_message(node_count: usize) -> Result<[f64; 4]> {
 fn totals(nodes: &[Server], redis: &Server) -> Result<[f64; 4]> {
     let info = ask(redis.port, "INFO all\r\nQUIT\r\n")?;
     Ok([
-        nodes.iter().map(Server::cpu_micros).sum::<Result<_>>()?,
-        redis.cpu_micros()?,
+        nodes.iter().map(|node| Ok(node.cpu()?.total)).sum::<Result<_>>()?,
+        redis.cpu()?.total,
         number_after(&info, "cmdstat_evalsha:calls=")?,
         number_after(&info, "total_reads_processed:")?,
     ])

@@ -14,6 +14,7 @@ use crate::server::Contender;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Figure {
     Cpu,
+    UserCpu,
     PacedCpu,
     Median,
     P99,
@@ -21,7 +22,8 @@ pub enum Figure {
     Channel,
     SocketGrowth,
     ChannelGrowth,
-    CpuGrowthWithSockets,
+    CpuGrowthWithIdleSockets,
+    CpuGrowthWithBusySockets,
     CpuGrowthWithChannels,
     CpuGrowthWithPayload,
     ByteCpuGrowthWithPayload,
@@ -35,7 +37,9 @@ pub enum Figure {
     SplitRedisNodeCpu,
     SplitRedisCpu,
     Pairing,
+    UserPairing,
     Request,
+    UserRequest,
 }
 
 #[derive(Default)]

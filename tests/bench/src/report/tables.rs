@@ -6,8 +6,9 @@ use super::Figure::{self, *};
 use super::Samples;
 use crate::server::Contender::{self, *};
 
-const COLUMNS: [(Figure, &str); 5] = [
+const COLUMNS: [(Figure, &str); 6] = [
     (Cpu, "CPU a message, µs"),
+    (UserCpu, "In user space, µs"),
     (Socket, "Idle socket, KiB"),
     (Median, "Paced p50, µs"),
     (P99, "Paced p99, µs"),
@@ -28,8 +29,9 @@ const ROWS: &[Row] = &[
     ("Paced p99, Socket.IO ÷ NATS", P99, Socketio, Some(Nats), Some(1.0)),
     ("Idle channel with no socket, bytes", Channel, Native, None, Some(512.0)),
     ("10 × sockets: memory a socket, growth", SocketGrowth, Native, None, Some(1.2)),
-    ("10 × sockets, all busy: CPU a message, growth", CpuGrowthWithSockets, Native, None, Some(1.2)),
-    ("The same for uWebSockets", CpuGrowthWithSockets, Floor, None, None),
+    ("10 × sockets, the new ones idle: CPU a message, growth", CpuGrowthWithIdleSockets, Native, None, Some(1.2)),
+    ("10 × sockets, all busy: CPU a message, growth", CpuGrowthWithBusySockets, Native, None, Some(1.2)),
+    ("The same for uWebSockets", CpuGrowthWithBusySockets, Floor, None, None),
     ("10 × channels: memory a channel, growth", ChannelGrowth, Native, None, Some(1.2)),
     ("10 × channels: CPU a message, growth", CpuGrowthWithChannels, Native, None, Some(1.2)),
     ("10 × payload: CPU a byte, growth", ByteCpuGrowthWithPayload, Native, None, Some(1.2)),
@@ -45,7 +47,9 @@ const ROWS: &[Row] = &[
     ("Redis, two nodes: the nodes' CPU a message, µs", SplitRedisNodeCpu, Native, None, None),
     ("Redis, two nodes: Redis's CPU a message, µs", SplitRedisCpu, Native, None, None),
     ("Client: CPU of a pairing, both sides, µs", Pairing, Native, None, Some(1000.0)),
+    ("Of that, in user space", UserPairing, Native, None, None),
     ("Client: CPU of a request and its answer, both sides, µs", Request, Native, None, Some(100.0)),
+    ("Of that, in user space", UserRequest, Native, None, None),
 ];
 
 pub fn tables(samples: &Samples) -> String {
