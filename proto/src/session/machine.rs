@@ -86,6 +86,10 @@ pub trait Transport<R>: Send {
     fn is_moving(&self) -> bool {
         false
     }
+    /// Whether a loaded record has all that its stage needs. One that has not could never move on.
+    fn is_whole(&self, _state: &State<R>) -> bool {
+        true
+    }
     fn restored(&mut self, _state: &mut State<R>, _now: Timestamp) {}
     fn handle(&mut self, state: &mut State<R>, inbound: Inbound, cx: &mut Context<'_>);
     fn poll(&mut self, state: &mut State<R>, cx: &mut Context<'_>, out: &mut Vec<Bytes>);

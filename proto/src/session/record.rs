@@ -55,6 +55,9 @@ impl<R: Role> Session<R> {
         }
         let mut record: Record<'_, Self> =
             serde_json::from_slice(bytes).map_err(|_| RecordError::Damaged)?;
+        if !record.session.suite.get().is_whole(&record.session.state) {
+            return Err(RecordError::Damaged);
+        }
         record.session.resume(now);
         Ok(record.session)
     }

@@ -176,3 +176,45 @@ proptest! {
         prop_assert_eq!(world.shown, [0]);
     }
 }
+
+// Above, one safeguard may cover for another. Each case below leaves only one.
+
+#[test]
+fn a_replayed_state_does_not_bring_old_accounts_back() {
+    let (mut world, mut heard) = (World::paired(), Vec::new());
+    for address in ["eip155:1:0x01", "eip155:1:0x02"] {
+        world.wallet().set_accounts(vec![address.parse().unwrap()]).unwrap();
+        world.turn(WALLET, None);
+        while world.deliver_up(WALLET) {}
+        heard.push(world.relay.to_side[DAPP].back().unwrap().clone());
+        world.deliver_all();
+    }
+    world.relay.to_side[DAPP].push_back(heard.remove(0));
+    world.deliver_all();
+    assert_eq!(world.dapp.session.terms().unwrap().accounts[0].address(), "0x02");
+}
+
+#[test]
+fn a_last_request_that_the_relay_drops_in_silence_is_asked_again() {
+    let mut world = World::paired();
+    world.request(DAY);
+    while world.deliver_up(DAPP) {}
+    tamper(&mut world, WALLET, Tampering::Lose, 0);
+    world.pass(Duration::from_secs(29));
+    assert_eq!(world.shown, [0; 0]);
+    world.pass(Duration::from_secs(1));
+    assert_eq!(world.shown, [0]);
+}
+
+#[test]
+fn a_request_survives_a_wiped_relay_though_the_two_are_never_awake_together() {
+    let mut world = World::paired();
+    world.sleep(WALLET);
+    world.request(DAY);
+    world.deliver_all();
+    world.wipe_relay();
+    world.wake(DAPP);
+    world.sleep(DAPP);
+    world.wake(WALLET);
+    assert_eq!(world.shown, [0]);
+}

@@ -242,3 +242,13 @@ fn a_record_that_cannot_be_opened_is_refused_by_cause() {
         Some(RecordError::OtherRole)
     );
 }
+
+#[test]
+fn a_record_that_has_lost_its_keys_is_damaged() {
+    let world = World::paired();
+    let [dapp, wallet] = [world.dapp.record, world.wallet.unwrap().record]
+        .map(|record| String::from_utf8(record.unwrap()).unwrap().replace("cipher", "ciphgr"));
+    let damaged = Some(RecordError::Damaged);
+    assert_eq!(DappSession::from_record(dapp.as_bytes(), world.now).err(), damaged);
+    assert_eq!(WalletSession::from_record(wallet.as_bytes(), world.now).err(), damaged);
+}

@@ -183,6 +183,10 @@ impl Transport<DappRole> for NativeDapp {
         self.lane.is_arriving()
     }
 
+    fn is_whole(&self, state: &State<DappRole>) -> bool {
+        state.terms.is_some() == self.cipher.is_some()
+    }
+
     fn restored(&mut self, _state: &mut State<DappRole>, now: Timestamp) {
         self.cipher.iter_mut().for_each(|cipher| cipher.restored(now));
     }

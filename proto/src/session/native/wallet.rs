@@ -223,6 +223,10 @@ impl Transport<WalletRole> for NativeWallet {
         self.lane.is_arriving()
     }
 
+    fn is_whole(&self, state: &State<WalletRole>) -> bool {
+        self.cipher.is_some() && (state.terms.is_some() || self.pairing.is_some())
+    }
+
     fn restored(&mut self, _state: &mut State<WalletRole>, now: Timestamp) {
         self.cipher.iter_mut().for_each(|cipher| cipher.restored(now));
     }

@@ -190,7 +190,7 @@ impl QrlWallet {
                 let (method, params) =
                     (method.into_owned(), params.unwrap_or_default().into_owned());
                 let asked = Asked { method, params, chain: None, deadline: now + REQUEST_TIMEOUT };
-                state.take_request(state.role.ledger.seen + 1, Some(id), asked);
+                state.take_request(state.role.ledger.seen.saturating_add(1), Some(id), asked);
             }
             _ => {}
         }
