@@ -1,0 +1,74 @@
+//! Every fuzz target in one program; `FUZZ_TARGET` picks one. `tests/fuzz/run` builds it with
+//! libFuzzer. Built without, it runs each target on its seeds.
+
+#![cfg_attr(fuzzing, no_main)]
+
+mod files;
+mod handshakes;
+mod live;
+mod relay;
+mod seal;
+mod sessions;
+mod wire;
+
+// The relay's decoder is compiled in from its source, and looks for these two at this path.
+mod socket {
+    #[derive(Debug, PartialEq)]
+    pub enum End {
+        BadText,
+        TooLarge,
+        ProtocolError,
+    }
+
+    pub struct Incoming {
+        pub bytes: bytes::Bytes,
+        pub is_text: bool,
+    }
+}
+
+type Seeds = Vec<Vec<u8>>;
+
+struct Target {
+    #[cfg_attr(not(fuzzing), expect(dead_code))]
+    name: &'static str,
+    run: fn(&[u8]),
+    seeds: fn() -> Seeds,
+}
+
+const TARGETS: &[Target] = &[
+    Target { name: "frames", run: wire::frames, seeds: wire::frame_seeds },
+    Target { name: "uris", run: wire::uris, seeds: wire::uri_seeds },
+    Target { name: "socketio", run: wire::socketio, seeds: wire::socketio_seeds },
+    Target { name: "websocket", run: relay::websocket, seeds: relay::websocket_seeds },
+    Target { name: "tokens", run: relay::tokens, seeds: relay::token_seeds },
+    Target { name: "handshakes", run: handshakes::handshakes, seeds: handshakes::seeds },
+    Target { name: "native", run: sessions::native, seeds: sessions::native_seeds },
+    Target { name: "qrl", run: sessions::qrl, seeds: sessions::qrl_seeds },
+    Target { name: "records", run: sessions::records, seeds: sessions::record_seeds },
+    Target { name: "policy", run: files::policy, seeds: files::policy_seeds },
+    Target { name: "keys", run: files::keys, seeds: files::key_seeds },
+    Target { name: "text", run: files::text, seeds: files::text_seeds },
+];
+
+/// A file under `tests/`.
+fn fixture(path: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/../{path}", env!("CARGO_MANIFEST_DIR"))).expect(path)
+}
+
+fn vectors(name: &str) -> serde_json::Value {
+    serde_json::from_slice(&fixture(&format!("vectors/{name}.json"))).unwrap()
+}
+
+fn seeds_of(texts: &[&str]) -> Seeds {
+    texts.iter().map(|text| text.as_bytes().to_vec()).collect()
+}
+
+#[cfg(fuzzing)]
+mod driver;
+
+#[cfg(not(fuzzing))]
+fn main() {
+    for target in TARGETS {
+        (target.seeds)().iter().for_each(|seed| (target.run)(seed));
+    }
+}
