@@ -104,8 +104,13 @@ impl Proposal {
         &self,
         verdict: Result<Approval, RpcError>,
     ) -> Result<Result<SessionInfo, EndReason>, Error> {
-        let id = self.id;
+        let (id, shown) = (self.id, self.wants.clone());
         let deciding = self.engine.call(move |engine, reply| {
+            // A later code can have the same id. The verdict holds only for what was shown.
+            if engine.get(id).and_then(WalletSession::proposal).is_some_and(|wants| *wants != shown)
+            {
+                return drop(reply.send(Err(EndReason::CodeExpired)));
+            }
             let wallet = engine.host.metadata.clone();
             let verdict = verdict.map(|Approval { supported, accounts }| Offered {
                 wallet,

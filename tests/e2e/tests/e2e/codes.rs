@@ -92,6 +92,25 @@ async fn a_code_that_the_dapp_withdrew_closes_the_prompt_and_is_said_to_have_exp
 }
 
 #[tokio::test]
+async fn an_old_prompt_cannot_approve_a_later_code_that_reuses_its_channel() {
+    let mut relay = relay(&[]).await;
+    let dapp = DappEnd::new(dapp_options(&relay.url()).suite(Suite::Ecies)).await;
+    let (uri, wallet) = (dapp.uri().await, WalletEnd::new().await);
+    dapp.dapp.shutdown().await;
+    let old = wallet.wallet.scan(&uri).await.unwrap();
+    old.clone().refuse(RpcError::user_rejected()).await.unwrap();
+    wallet.wallet.revoke(old.id()).await.unwrap();
+    relay.restart().await;
+
+    let later = wallet.wallet.scan(&uri.replace("Quiet", "Loud")).await.unwrap();
+    assert_eq!((later.id(), later.dapp().name.as_str()), (old.id(), "Loud Heron Exchange"));
+    assert_eq!(
+        end_of(within("the verdict", old.approve(approval())).await),
+        EndReason::CodeExpired
+    );
+}
+
+#[tokio::test]
 async fn a_refusal_reaches_the_dapp() {
     let relay = relay(&[]).await;
     for suite in SUITES {
