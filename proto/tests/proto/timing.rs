@@ -252,3 +252,25 @@ fn a_record_that_has_lost_its_keys_is_damaged() {
     assert_eq!(DappSession::from_record(dapp.as_bytes(), world.now).err(), damaged);
     assert_eq!(WalletSession::from_record(wallet.as_bytes(), world.now).err(), damaged);
 }
+
+#[test]
+fn a_wallets_goodbye_waits_until_its_last_answer_is_stored() {
+    let mut world = World::paired();
+    world.request(minutes(60));
+    world.sleep(DAPP);
+    for number in 0..pairwire_proto::limits::MAILBOX_MESSAGES {
+        world.wallet().set_accounts(vec![format!("eip155:1:{number}").parse().unwrap()]).unwrap();
+        world.turn(WALLET, None);
+        world.deliver_all();
+    }
+    // The dApp's mailbox is full, so the relay refuses this answer at first.
+    world.answer(0);
+    let now = world.now;
+    world.wallet().disconnect(now);
+    world.turn(WALLET, None);
+    world.deliver_all();
+    world.wake(DAPP);
+    world.pass(minutes(1));
+    assert_eq!(world.settled, [(0, Ok("0".parse().unwrap()))]);
+    assert!(matches!(world.dapp.session.ended(), Some(EndReason::Peer(_))));
+}

@@ -276,10 +276,8 @@ impl Transport<WalletRole> for NativeWallet {
             state.dirty = true;
         }
         // Answers already given go first, since the dApp may be asleep and still want them.
-        if let Some(cipher) = self
-            .cipher
-            .as_ref()
-            .filter(|_| state.ended.is_some() && !state.role.ledger.has_unsent_answer())
+        let has_answers = state.role.ledger.has_unsent_answer() || self.lane.has_unstored();
+        if let Some(cipher) = self.cipher.as_ref().filter(|_| state.ended.is_some() && !has_answers)
         {
             self.lane.close(|cx| cipher.goodbye("the wallet disconnected", cx), cx, out);
         }
