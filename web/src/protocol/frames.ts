@@ -7,6 +7,8 @@ export const NO_EPOCH = '0000000000000000';
 export const PROMPT = 1;
 /** Says that a message is not worth waking a wallet for. */
 export const QUIET = 2;
+/** One wrong frame must not keep the page from its relay for days. */
+const LONGEST_WAIT = 60_000;
 
 export const joinFrame = (slot: number, key: string, epoch: string, offset: number) =>
   concat(u8(1), u32(slot), u8(0), fromHex(key), fromHex(epoch), u64(offset));
@@ -48,6 +50,7 @@ export function readFrame(bytes: Uint8Array): RelayFrame | undefined {
   };
   const byte = () => view.getUint8(advance(1));
   const int = () => view.getUint32(advance(4));
+  const wait = () => Math.min(int(), LONGEST_WAIT);
   const long = () => Number(view.getBigUint64(advance(8)));
   const epoch = () => toHex(bytes.subarray(advance(8), position));
   const rest = () => bytes.subarray(position);
@@ -70,11 +73,18 @@ export function readFrame(bytes: Uint8Array): RelayFrame | undefined {
     case 0x88:
       return { type: 'replaced', slot: int() };
     case 0x89:
-      return { type: 'error', slot: int(), code: byte(), offset: long(), retryAfter: int(), message: fromUtf8(rest()) };
+      return {
+        type: 'error',
+        slot: int(),
+        code: byte(),
+        offset: long(),
+        retryAfter: wait(),
+        message: fromUtf8(rest()),
+      };
     case 0x8a:
       return { type: 'pong' };
     case 0x8b:
-      return { type: 'restart', after: int() };
+      return { type: 'restart', after: wait() };
     default:
       return undefined;
   }

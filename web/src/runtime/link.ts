@@ -128,7 +128,7 @@ export class Link {
   #route(frame: RelayFrame): void {
     if (frame.type === 'error') this.#options.log(`the relay refused a frame with code ${frame.code}`);
     if (frame.type === 'restart') {
-      this.#notBefore = this.#options.clock.now() + Math.min(frame.after, 60_000);
+      this.#notBefore = this.#options.clock.now() + frame.after;
       this.#restart.set(frame.after, () => this.drop('the relay is restarting', 0));
     } else if (frame.type === 'error' && !frame.slot) {
       this.#notBefore = this.#options.clock.now() + frame.retryAfter;

@@ -81,6 +81,14 @@ test('a restart notice is obeyed, unknown frames are ignored, and a broken one c
   assert.deepEqual([relay.dials.length, await world.until(page.sign('a'))], [2, ['a']]);
 });
 
+test('no wait that the relay asks for is longer than a minute', async () => {
+  const { world, page, relay } = await World.paired();
+  relay.dials.length = 0;
+  page.sockets[0].emit(0x8b, u32(0xffffffff));
+  await world.advance(62 * SECOND);
+  assert.equal(relay.dials.length, 1);
+});
+
 test('a page that slept learns that the wallet disconnected, after the answers made before that', async () => {
   const { world, page, provider, wallet } = await World.paired();
   wallet.approvesAll = false;
