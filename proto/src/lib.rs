@@ -26,6 +26,8 @@ pub mod limits;
 pub mod rpc;
 #[cfg(feature = "session")]
 pub mod session;
+// For the relay and the client alone: it follows another project's wire, and may change in any release.
+#[doc(hidden)]
 pub mod socketio;
 pub mod text;
 pub mod wire;
