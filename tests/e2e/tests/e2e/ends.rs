@@ -191,9 +191,31 @@ impl Pair {
     pub async fn works(&mut self) {
         let number = rand::random_range(1_000_000..2_000_000);
         let pending = self.dapp.dapp.request(numbered(number).timeout(Duration::from_secs(120)));
+        self.echo_next(number).await;
+        assert_eq!(number_of(&outcome(pending).await.unwrap()), number);
+    }
+
+    /// Requests numbered from 0 arrive in order, and each settles before the next is answered.
+    pub async fn answers_in_turn(&mut self, pending: impl IntoIterator<Item = PendingRequest>) {
+        for (number, pending) in pending.into_iter().enumerate() {
+            self.echo_next(number).await;
+            assert_eq!(number_of(&outcome(pending).await.unwrap()), number);
+        }
+    }
+
+    /// Requests numbered from 0 arrive in order, and are answered without waiting for the dApp.
+    pub async fn answers_all(&mut self, pending: Vec<PendingRequest>) {
+        for number in 0..pending.len() {
+            self.echo_next(number).await;
+        }
+        for (number, pending) in pending.into_iter().enumerate() {
+            assert_eq!(number_of(&outcome(pending).await.unwrap()), number);
+        }
+    }
+
+    async fn echo_next(&mut self, number: usize) {
         let request = self.wallet.request().await;
         assert_eq!(number_of(request.params()), number);
         echo(request).await;
-        assert_eq!(number_of(&outcome(pending).await.unwrap()), number);
     }
 }

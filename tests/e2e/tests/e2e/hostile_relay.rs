@@ -69,12 +69,7 @@ async fn requests_that_the_relay_reorders_still_reach_the_wallet_in_order() {
             _ => vec![frame],
         });
     let pending = [0, 1, 2].map(|number| pair.dapp.dapp.request(numbered(number)));
-    for (number, pending) in pending.into_iter().enumerate() {
-        let request = pair.wallet.request().await;
-        assert_eq!(number_of(request.params()), number);
-        echo(request).await;
-        assert_eq!(number_of(&outcome(pending).await.unwrap()), number);
-    }
+    pair.answers_in_turn(pending).await;
     pair.works().await;
 }
 

@@ -63,14 +63,7 @@ async fn more_than_a_mailbox_holds_waits_its_turn_for_a_sleeping_wallet() {
     })
     .await;
     pair.wallet.wake().await;
-    for number in 0..12 {
-        let request = pair.wallet.request().await;
-        assert_eq!(number_of(request.params()), number);
-        echo(request).await;
-    }
-    for (number, pending) in pending.into_iter().enumerate() {
-        assert_eq!(number_of(&outcome(pending).await.unwrap()), number);
-    }
+    pair.answers_all(pending).await;
 }
 
 #[tokio::test]

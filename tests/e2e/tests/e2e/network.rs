@@ -17,14 +17,7 @@ async fn a_thousand_requests_each_arrive_once_and_are_answered_through_cuts_at_r
 
     let pending: Vec<_> =
         (0..1000).map(|number| pair.dapp.dapp.request(numbered(number))).collect();
-    for number in 0..1000 {
-        let request = pair.wallet.request().await;
-        assert_eq!(number_of(request.params()), number);
-        echo(request).await;
-    }
-    for (number, pending) in pending.into_iter().enumerate() {
-        assert_eq!(number_of(&outcome(pending).await.unwrap()), number);
-    }
+    pair.answers_all(pending).await;
     pair.works().await;
     assert!(network.connections.load(SeqCst) > 20, "the sockets were hardly cut");
 }

@@ -49,12 +49,7 @@ async fn three_requests_to_a_sleeping_wallet_arrive_once_and_in_order() {
         let pending = [0, 1, 2].map(|number| pair.dapp.dapp.request(numbered(number)));
 
         pair.wallet.wake().await;
-        for (number, pending) in pending.into_iter().enumerate() {
-            let request = pair.wallet.request().await;
-            assert_eq!(number_of(request.params()), number);
-            echo(request).await;
-            assert_eq!(number_of(&outcome(pending).await.unwrap()), number);
-        }
+        pair.answers_in_turn(pending).await;
         pair.works().await;
     }
 }
